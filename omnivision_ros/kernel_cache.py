@@ -14,6 +14,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 from omnivision_ros.private_folder import private_folder
 
@@ -77,9 +78,21 @@ class _Locator(caching._CacheLocator):
 class _Entries(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
+    def reduce(self, result: Any) -> Any:
+        """Loading an environment imports its module, which may import SciPy. One with no constants is never used."""
+        *rest, environments = super().reduce(result)
+        return (*rest, tuple(environment for environment in environments if environment.consts))
+
 
 class KernelCache(caching.FunctionCache):
     _impl_class = _Entries
+
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        """Numba's own first imports all that it could ever compile, SciPy included. Finished code needs none of it."""
+        rtsys.initialize(target)
+        with suppress(OSError):
+            return self._load_overload(signature, target)
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):  # it is compiled again at the next start

@@ -5,6 +5,7 @@ import math
 import cv2
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 from staging import FIELD, POSE, RIG, encode, frame_of
 
 from omnivision_ros.cameras.frame import Frame
@@ -18,6 +19,7 @@ from omnivision_ros.localization.hough import ANGLES, hough_transform
 from omnivision_ros.localization.points import thinned, usable_points
 from omnivision_ros.obstacles.clustering import _median
 from omnivision_ros.sensors.bumpers import read_bumpers
+from omnivision_ros.team.assignment import cheapest_columns
 from omnivision_ros.vision import runs as run_kernels
 from omnivision_ros.vision.blobs import find_blobs
 from omnivision_ros.vision.colours import BLUE, GREEN, HIDDEN, ORANGE, VIVID, YELLOW, ColourTable, Palette, decide
@@ -95,11 +97,18 @@ def test_the_label_image_holds_each_usable_pixels_brightness_and_class(random, e
 
 def test_scanlines_take_their_pixels_from_the_label_image(random):
     scan, image = plan_scanlines(RIG, 90, 12), LabelImage.of(RIG.usable)
-    image.pixels[:] = random.integers(0, 1 << 16, image.pixels.shape)
-    read_scanlines(image, scan, samples := Samples.of(scan), len(scan.starts) - 1)
-    u, v = scan.pixels.T
+    image.pixels[:] = random.integers(0, 1 << 16, image.pixels.shape) * RIG.usable
+    read_scanlines(image, scan, samples := Samples.of(scan), np.arange(len(scan.starts) - 1))
+    u, v = scan.pixels.T[:2]
     assert (samples.luma == image.pixels[v, u] & 255).all()
     assert (samples.labels == np.where(scan.masked, HIDDEN, image.labels[v, u])).all()
+
+
+def test_rows_are_paired_with_columns_as_cheaply_as_by_scipy(random):
+    for rows, spare in random.integers(0, 12, (300, 2)).tolist():
+        costs = random.normal(0, 5, (rows, rows + spare)).round(spare % 3)  # with ties
+        columns, best = cheapest_columns(costs), linear_sum_assignment(costs)
+        assert len(set(columns)) == rows and costs[best[0], columns].sum() == pytest.approx(costs[best].sum())
 
 
 def test_rises_are_marked_where_steep_high_and_after_carpet(random):

@@ -1,15 +1,17 @@
 """Obstacles: features in, the things that could be robots out."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.obstacles.clustering import cluster_obstacles
-from omnivision_ros.obstacles.marker import markers_of
+from omnivision_ros.obstacles.marker import markers_of, patches_of
 from omnivision_ros.settings import Settings, setting
 from omnivision_ros.vision.features import Features
 
@@ -35,6 +37,35 @@ class Obstacle(NamedTuple):
     marker: int = 0  # the `Colour` that it wears
 
 
+_make = functools.partial(tuple.__new__, Obstacle)  # several times as fast as calling the class
+_NO_POSE = math.nan, math.nan, math.nan
+
+
+@compiled
+def _select(
+    clusters: Array, patches: Array, rays: int, limits: tuple[float, float, float], pitch: tuple[float, float, float],
+    own_x: float, own_y: float, yaw: float,
+) -> tuple[Array, Array]:  # fmt: skip
+    """The clusters that could be robots, as the first five fields of an `Obstacle`, and their markers."""
+    (narrowest, widest, farthest), (half_length, half_width, margin) = limits, pitch
+    kept, count, cos, sin = np.empty((len(clusters), 5)), 0, math.cos(yaw), math.sin(yaw)
+    for i in range(len(clusters)):
+        x, y, width, _, _, row_width, covered, stands_out = clusters[i]
+        reach = math.sqrt(x * x + y * y)
+        beyond = max(abs(own_x + cos * x - sin * y) - half_length, abs(own_y + sin * x + cos * y) - half_width)
+        if (
+            row_width <= widest
+            and width >= narrowest * (0.6 if covered else 1.0)
+            and reach <= farthest
+            and width > 1.5 * math.tau / rays * reach  # a lone ray has only grazed a nearer robot's side
+            and not beyond > margin * stands_out
+        ):
+            for column in range(5):
+                kept[count, column] = clusters[i, column]
+            count += 1
+    return kept[:count], markers_of(kept[:count], patches)
+
+
 class ObstacleDetector:
     def __init__(self, field: Field, settings: ObstacleSettings | None = None) -> None:
         self.field = field
@@ -47,14 +78,8 @@ class ObstacleDetector:
             features.obstacle_points, features.clear_ranges,
             settings.cluster_gap, settings.robot_diameter, settings.obstacle_range,
         )  # fmt: skip
-        ray_step = math.tau / max(len(features.clear_ranges), 1)
-        found = [
-            (x, y, width, along, across)
-            for x, y, width, along, across, row_width, covered, stands_out in clusters.tolist()
-            if row_width <= settings.obstacle_max_width
-            and width >= settings.obstacle_min_width * (0.6 if covered else 1)
-            and (reach := math.hypot(x, y)) <= settings.obstacle_range
-            and width > 1.5 * ray_step * reach  # a lone ray has only grazed a nearer robot's side
-            and (pose is None or self.field.contains(*pose.outward(x, y), settings.obstacle_margin * stands_out))
-        ]
-        return tuple(Obstacle(*row, worn) for row, worn in zip(found, markers_of(found, features.blobs), strict=True))
+        limits = settings.obstacle_min_width, settings.obstacle_max_width, settings.obstacle_range
+        pitch = self.field.length / 2, self.field.width / 2, settings.obstacle_margin
+        rays, patches = len(features.clear_ranges), patches_of(features.blobs)
+        rows, markers = _select(clusters, patches, rays, limits, pitch, *map(float, pose or _NO_POSE))
+        return tuple([_make((*row, worn)) for row, worn in zip(rows.tolist(), markers.tolist(), strict=True)])

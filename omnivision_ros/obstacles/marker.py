@@ -3,26 +3,39 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.vision.colours import Colour
 from omnivision_ros.vision.features import Blob
 
 MARKER_CODES = {name: Colour[name.upper()].value for name in ("cyan", "magenta", "blue", "yellow", "orange")}
-_HEIGHTS = (0.28, 0.9)
+_LOWEST, _HIGHEST = 0.28, 0.9
 _NARROWEST, _WIDEST = 0.06, 0.65
+_OFF_CENTRE = 0.22
 
 
-def markers_of(places: Sequence[Sequence[float]], blobs: Sequence[Blob]) -> list[int]:
-    """For each robot, the `Colour` of the largest patch on its upper body, or 0. A patch is the nearest robot's."""
-    polar = [(math.hypot(place[0], place[1]), math.atan2(place[1], place[0]), i) for i, place in enumerate(places)]
-    polar.sort()
-    markers, sizes = [0] * len(places), [0] * len(places)
+def patches_of(blobs: Sequence[Blob]) -> Array:
+    """The blobs as `markers_of` takes them."""
+    values: list[float] = []
     for blob in blobs:
-        towards, span = blob.bearing, blob.left + blob.right
-        for reach, bearing, index in polar if blob.colour else ():
-            if _NARROWEST < span * reach < _WIDEST and abs(math.remainder(towards - bearing, math.tau)) * reach < 0.22:
-                height = blob.origin_z + (reach - 0.15) * math.tan(blob.elevation)
-                if _HEIGHTS[0] < height < _HEIGHTS[1]:
-                    if blob.pixels >= sizes[index]:
-                        markers[index], sizes[index] = blob.colour, blob.pixels
-                    break
+        values += blob.colour, blob.pixels, blob.origin_z, blob.bearing, blob.elevation, blob.left + blob.right
+    return np.array(values, float)
+
+
+@compiled
+def markers_of(places: Array, patches: Array) -> Array:
+    """For each robot, the `Colour` of the largest patch on its upper body, or 0. A patch is the nearest robot's."""
+    markers, sizes = np.zeros(len(places), np.int64), np.zeros(len(places))
+    for at in range(0, len(patches), 6):
+        colour, pixels, origin_z, bearing, elevation, span = patches[at : at + 6]
+        cos, sin, slope = math.cos(bearing), math.sin(bearing), math.tan(elevation)
+        wearer, nearest = -1, math.inf
+        for i in range(len(places) if colour else 0):
+            reach, aside = cos * places[i, 0] + sin * places[i, 1], cos * places[i, 1] - sin * places[i, 0]
+            is_on_it = abs(aside) < _OFF_CENTRE and _NARROWEST < span * reach < _WIDEST
+            if is_on_it and reach < nearest and _LOWEST < origin_z + (reach - 0.15) * slope < _HIGHEST:
+                wearer, nearest = i, reach
+        if wearer >= 0 and pixels >= sizes[wearer]:
+            markers[wearer], sizes[wearer] = int(colour), pixels
     return markers

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from omnivision_ros.compiled import Array
 from omnivision_ros.team import kalman
+from omnivision_ros.team.assignment import cheapest_columns
 from omnivision_ros.team.report import MARKER, NAME, Report
 
 _COASTING = 0.5  # seconds for which a hidden robot is taken to keep its speed
@@ -121,7 +121,7 @@ class Tracks:
             if mate.robot == report.robot:
                 costs[:, index] = kalman.NO_MATCH
         found = []
-        for row, index in zip(rows, linear_sum_assignment(costs)[1].tolist(), strict=True):
+        for row, index in zip(rows, cheapest_columns(costs).tolist(), strict=True):
             if index >= len(labels):
                 index = len(things)
                 things.append(track := Track(seen))

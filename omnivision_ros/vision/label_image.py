@@ -8,7 +8,7 @@ from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.pixels import Layout, from_rgb, from_video_range, is_yuv
 from omnivision_ros.cameras.rows import read_row
 from omnivision_ros.compiled import Array, in_place, inlined
-from omnivision_ros.intrinsics import find_byte
+from omnivision_ros.intrinsics import find_byte, prefetch
 from omnivision_ros.vision.colours import UNDECIDED, ColourTable, Palette, decide_entry, table_index
 
 _BLOCK = 32  # pixels: a vectorised loop takes what is left over one at a time
@@ -58,8 +58,16 @@ def _look_up(table: Array, palette: Palette, indices: Array, labels: Array) -> N
 def _merge(luma: Array, labels: Array, pixels: Array) -> np.uint8:
     seen = np.uint8(0)
     for i in range(len(labels)):
-        pixels[i], seen = luma[i] | labels[i] << 8, seen | labels[i]
+        pixels[i], seen = np.uint16(luma[i] + np.uint16(256 * labels[i])), np.uint8(seen | labels[i])
     return seen
+
+
+@inlined
+def _expect_row(data: Array, layout: Layout, image: LabelImage, row: int, start: int, stop: int) -> None:
+    for at in range(start * layout[2], stop * layout[2], 64):
+        prefetch(data, row * layout[1] + at)
+    for column in range(start, stop, 32):
+        prefetch(image.pixels, row * layout[6] + column)
 
 
 @in_place
@@ -71,6 +79,7 @@ def fill_labels(data: Array, layout: Layout, table: Array, palette: Palette, ima
             continue
         start = spans[begun, 1] // _BLOCK * _BLOCK
         stop = min(-(-spans[last, 2] // _BLOCK) * _BLOCK, width)
+        _expect_row(data, layout, image, row + 2, start, stop)
         read_row(data, layout, row, start, stop, image.channels)
         _convert(image.channels, is_yuv(layout), stop - start, image.indices)
         image.in_row[row] = 0

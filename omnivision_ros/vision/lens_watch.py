@@ -14,6 +14,7 @@ _PERIOD = 0.5  # seconds between looks
 _PATCH = 129  # samples across
 _SECTORS = 16
 _LEAST_GRADIENT = 70.0  # of a Sobel filter after smoothing: a step of about 25 grey levels
+_UNMOVED = 0.3  # samples, within which the lens need not be searched for again
 _LEAST_LIKENESS = 0.85
 
 
@@ -89,6 +90,7 @@ class LensWatch:
     def reset(self) -> None:
         self._first_view: Array | None = None
         self._first_shift = np.zeros(2)
+        self._peak, self._centre = (0, 0), (math.nan, math.nan)  # of the last search for the lens
         self._looked = -math.inf
         self._shift: tuple[float, float] | None = None
 
@@ -108,9 +110,12 @@ class LensWatch:
     def _by_lens(self) -> Array | None:
         smooth = cv2.GaussianBlur(self._patch, (3, 3), 0)
         across, down = cv2.Sobel(smooth, cv2.CV_32F, 1, 0), cv2.Sobel(smooth, cv2.CV_32F, 0, 1)
-        u, v = cv2.minMaxLoc(cv2.blur(_votes(across, down, self._body), (3, 3)))[3]
-        centre = np.array(_ring_centre(across, down, u, v, self._body))
-        shift = self._middle + self._stride * (centre - _PATCH // 2) - self._expected
+        centre = _ring_centre(across, down, *self._peak, self._body)
+        if not math.dist(centre, self._centre) < _UNMOVED:
+            u, v = cv2.minMaxLoc(cv2.blur(_votes(across, down, self._body), (3, 3)))[3]
+            centre = _ring_centre(across, down, u, v, self._body)
+            self._peak, self._centre = (u, v), centre
+        shift = self._middle + self._stride * (np.array(centre) - _PATCH // 2) - self._expected
         return shift if np.isfinite(shift).all() else None
 
     def _remember(self, shift: Array | None) -> None:

@@ -8,11 +8,10 @@ from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.geometry.ray_lookup import expect, locate
 from omnivision_ros.intrinsics import find_byte
 from omnivision_ros.vision.colours import GREEN, HIDDEN, VIVID, WHITE
-from omnivision_ros.vision.scanlines import Samples, Scanlines
+from omnivision_ros.vision.scanlines import Samples, Scanlines, step_at
 
 _WIDEST_CROSSING = 0.24  # metres: a 12.5 cm line crossed at 30 degrees
 _TYPICAL_WIDTH = 0.06
-_DENSE_RAYS = 360  # obstacles need so many, but lines are placed as well by every other one
 _NEAR = 5  # samples each side of a step that tell whether a line may begin there
 _BLUR = 3.0  # samples that the lens adds to any width
 
@@ -22,7 +21,7 @@ def _noise_level(luma: Array, labels: Array, probes: Array) -> float:
     """The usual change in brightness over two samples of plain carpet."""
     total, count = 0.0, 0
     for i in probes:
-        if i + 2 < len(labels) and labels[i] == GREEN and labels[i + 2] == GREEN:
+        if labels[i] == GREEN and labels[i + 2] == GREEN:
             total += min(abs(float(luma[i + 2]) - float(luma[i])), 15.0)
             count += 1
     return max(total / max(count, 1), 1.0)
@@ -37,6 +36,7 @@ def _slope(luma: Array, i: int) -> int:
 def mark_rises(luma: Array, labels: Array, least_slope: int, least_rise: int, marks: Array) -> None:
     """Mark the steep steps up from carpet that climb on far enough for a line. Most samples then need no look."""
     slope, rise = np.uint8(min(least_slope, 255)), np.uint8(min(least_rise, 255))
+    marks[:_NEAR] = marks[max(len(luma) - _NEAR, 0) : len(luma)] = 0
     for i in range(len(luma) - 2 * _NEAR):
         here, after = luma[i + _NEAR], luma[i + _NEAR + 1]
         floor, top, seen = min(here, luma[i + _NEAR - 1]), after, labels[i + _NEAR]
@@ -134,13 +134,15 @@ def _cross_lines(
     luma, labels, rises = samples.luma, samples.labels, samples.marks[0]
     first, last = scan.starts[line], scan.starts[line + 1] - 1
     i, count, rise_low, rise_high = first, 0, -1, -1
+    own_luma, own_labels = luma[first : last + 1], labels[first : last + 1]
+    mark_rises(own_luma, own_labels, least_slope, int(max(8.0, 4.0 * noise)), rises)
     while count < len(out):
         if rise_low >= 0:
-            farthest = min(rise_high + int(_WIDEST_CROSSING / scan.step[rise_high]) + 2 * _NEAR, last)
+            farthest = min(rise_high + int(_WIDEST_CROSSING / step_at(scan, line, rise_high)) + 2 * _NEAR, last)
             i = _next_flank(luma, i, max(farthest, i), least_slope)
             rise_low = rise_low if i < farthest else -1
         if rise_low < 0:
-            i = find_byte(rises, 1, i, last)
+            i = first + find_byte(rises, 1, i - first, last - first)
         if i >= last:
             break
         sign = 1 if _slope(luma, i) > 0 else -1
@@ -150,7 +152,8 @@ def _cross_lines(
         i = high
         if scan.nearness[low] <= 0.05:
             break
-        widest = _WIDEST_CROSSING / scan.step[low] + 1
+        step = step_at(scan, line, low)
+        widest = _WIDEST_CROSSING / step + 1
         if sign > 0:
             within_line = rise_low >= 0 and low - rise_high <= widest and not labels[low] & GREEN
             if not within_line and _has_carpet(labels, low, -1, first, last):
@@ -158,7 +161,7 @@ def _cross_lines(
         elif low - rise_high > widest:
             rise_low = -1
         elif _has_carpet(labels, high, 1, first, last):
-            is_paint = _is_paint(luma, labels, rise_low, high, scan.step[low], 4 * noise)
+            is_paint = _is_paint(own_luma, own_labels, rise_low - first, high - first, step, 4 * noise)
             if is_paint and not _only_grazes(pixels, scan, luma, rise_low, rise_high):
                 out[count, 0], out[count, 1] = _flank_centre(luma, scan.pixels, rise_low, rise_high)
                 out[count, 2], out[count, 3] = _flank_centre(luma, scan.pixels, low, high)
@@ -169,20 +172,15 @@ def _cross_lines(
 
 @in_place
 def find_line_points(
-    pixels: Array, scan: Scanlines, samples: Samples, lines: int, rays: Array, contrast: float, out: Array
+    pixels: Array, scan: Scanlines, samples: Samples, lines: Array, rays: Array, contrast: float, out: Array
 ) -> int:
     """Fill `out` with rows of x, y, and metres a pixel along and across the bearing. Returns their number.
 
-    With only the sparse `lines`, half as many rays are searched too. `pixels` are the `LabelImage`'s.
+    `lines` have been read. `pixels` are the `LabelImage`'s.
     """
-    luma, labels = samples.luma[: scan.starts[lines]], samples.labels[: scan.starts[lines]]
-    ray_stride = (2 if scan.rays >= _DENSE_RAYS else 1) * (2 if lines == scan.sparse_lines else 1)
-    noise = contrast * _noise_level(luma, labels, scan.probes)
+    noise = contrast * _noise_level(samples.luma, samples.labels, scan.probes)
     least_slope, crossings, count = int(max(4.0, 2.0 * noise)), 0, 0
-    mark_rises(luma, labels, least_slope, int(max(8.0, 4.0 * noise)), samples.marks[0])
-    for line in range(lines):
-        if line < scan.rays and line % ray_stride:
-            continue
+    for line in lines:
         for _ in range(_cross_lines(pixels, scan, samples, line, least_slope, noise, out[crossings:])):
             expect(rays, out[crossings, 0], out[crossings, 1])
             expect(rays, out[crossings, 2], out[crossings, 3])

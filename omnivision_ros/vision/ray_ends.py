@@ -9,7 +9,8 @@ from omnivision_ros.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.geometry.ray_lookup import expect, locate
 from omnivision_ros.intrinsics import find_byte
 from omnivision_ros.vision.colours import BALL_COLOURS, BLACK, BLUE, GREEN, HIDDEN, WHITE, YELLOW
-from omnivision_ros.vision.scanlines import Samples, Scanlines
+from omnivision_ros.vision.label_image import LabelImage
+from omnivision_ros.vision.scanlines import Samples, Scanlines, read_scanlines
 
 _LOWEST_OBSTACLE = 0.09
 _LOWEST_WALL = 0.2
@@ -17,6 +18,8 @@ _SHORTEST_WALL = 0.3
 _LIT_DEPTH = 0.2  # metres under a robot, beyond which the floor is as dark as the robot
 _LEAST_CARPET = 0.02  # of the near floor
 _WALL_RAYS = 4
+_ALIKE = 2.5  # samples by which the ends of two rays may differ, for the ray between to go unread
+_BETWEEN = -2  # in place of a foot, on such a ray
 _HORIZON = 0.05  # the nearness beyond which nothing can be placed
 
 
@@ -52,6 +55,8 @@ def _mark_runs(labels: Array, carpet: Array, breaks: Array) -> None:
         is_hidden = here & HIDDEN != 0
         carpet[i] = ((here | third & (second | labels[i + 3])) & GREEN != 0) & ~is_hidden
         breaks[i] = (here & second & GREEN != 0) | is_hidden
+    for i in range(max(len(labels) - 3, 0), len(labels)):
+        carpet[i], breaks[i] = labels[i] & GREEN, labels[i] & (GREEN | HIDDEN) != 0
 
 
 @inlined
@@ -91,13 +96,14 @@ def _wall_foot(scan: Scanlines, labels: Array, start: int, end: int, last: int, 
 def _follow_ray(scan: Scanlines, samples: Samples, ray: int, blur: int) -> tuple[int, int, float]:
     """The samples at which an obstacle and a wall stand, or -1 each, and how far the ray shows carpet."""
     nearness, labels, first, last = scan.nearness, samples.labels, scan.starts[ray], scan.starts[ray + 1] - 1
-    carpet, breaks = samples.marks[0], samples.marks[1]
+    carpet, breaks, start = samples.marks[0], samples.marks[1], first
+    _mark_runs(labels[first : last + 1], carpet, breaks)
     first = find_byte(scan.masked, 0, first, last + 1)
     while first <= last and labels[first] & HIDDEN:
         first += 1
     i, carpet_end, blocked, obstacle, wall = first, -1, False, -1, -1
     while i <= last and nearness[i] > _HORIZON:
-        end = find_byte(carpet, 0, i, last + 1)
+        end = start + find_byte(carpet, 0, i - start, last + 1 - start)
         if end > i:
             i, carpet_end, blocked = end, end - 1, False
             while nearness[carpet_end] <= _HORIZON:
@@ -106,7 +112,7 @@ def _follow_ray(scan: Scanlines, samples: Samples, ray: int, blur: int) -> tuple
         if labels[i] & HIDDEN:
             i, blocked = i + 1, True
             continue
-        end = find_byte(breaks, 1, i + 1, last + 1) - 1
+        end = start + find_byte(breaks, 1, i + 1 - start, last + 1 - start) - 1
         is_tall = _height(nearness, scan.viewpoint_height, i, end) >= _LOWEST_OBSTACLE
         foot = _foot(scan, labels, i, end, end, BLACK, _LOWEST_OBSTACLE) if is_tall else -1
         # What comes out from behind a post or the ball does not stand where it first shows.
@@ -138,11 +144,36 @@ def _is_wall(scan: Scanlines, feet: Array, ray: int) -> bool:
 
 @inlined
 def _shows_carpet(labels: Array, probes: Array) -> bool:
-    carpet = count = 0
+    carpet = 0
     for probe in probes:
-        if probe < len(labels):
-            carpet, count = carpet + (labels[probe] & GREEN), count + 1
-    return carpet > _LEAST_CARPET * count
+        carpet += labels[probe] & GREEN
+    return carpet > _LEAST_CARPET * len(probes)
+
+
+@inlined
+def _end_alike(scan: Scanlines, feet: Array, clear: Array, one: int, other: int) -> bool:
+    """Whether two rays end at one obstacle, or both at none. A thing too thin for either is never reported."""
+    if max(feet[one, 1], feet[other, 1]) >= 0 or (feet[one, 0] < 0) != (feet[other, 0] < 0):
+        return False
+    if feet[one, 0] < 0:
+        return math.isnan(clear[one]) == math.isnan(clear[other])
+    nearness, at = scan.nearness, max(feet[one, 0], 1)
+    return bool(abs(nearness[feet[other, 0]] - nearness[at]) < _ALIKE * (nearness[at - 1] - nearness[at]))
+
+
+@compiled
+def _follow_rays(image: LabelImage, scan: Scanlines, samples: Samples, blur: int, feet: Array, clear: Array) -> None:
+    wanted = np.empty(scan.rays, np.int64)
+    for first in range(scan.stride):
+        count = 0
+        for ray in range(first, scan.rays, scan.stride):
+            if first and not samples.is_read[ray] and _end_alike(scan, feet, clear, ray - 1, (ray + 1) % scan.rays):
+                feet[ray, 0], feet[ray, 1] = _BETWEEN, -1
+            else:
+                wanted[count], count = ray, count + 1
+        read_scanlines(image, scan, samples, wanted[:count])
+        for ray in wanted[:count]:
+            feet[ray, 0], feet[ray, 1], clear[ray] = _follow_ray(scan, samples, ray, blur)
 
 
 @inlined
@@ -151,18 +182,11 @@ def _seen_beneath(in_sight: float) -> float:
     return in_sight / (1 + in_sight / _LIT_DEPTH)
 
 
-@compiled
-def find_ray_ends(
-    data: Array, layout: Layout, scan: Scanlines, samples: Samples, rays: Array, clearance: float, blur: int
-) -> tuple[Array, Array, Array]:
-    """Obstacle points, wall points, and for each ray the range that is clear: NaN where the view is blocked."""
-    feet, clear = np.empty((scan.rays, 2), np.int64), np.empty(scan.rays)
-    _mark_runs(samples.labels[: scan.starts[scan.rays] + 3], samples.marks[0], samples.marks[1])
-    if not _shows_carpet(samples.labels[: scan.starts[scan.rays]], scan.probes):  # a covered lens is no ring of robots
-        return np.empty((0, 4)), np.empty((0, 4)), np.full(scan.rays, np.nan)
-    for ray in range(scan.rays):
-        feet[ray, 0], feet[ray, 1], clear[ray] = _follow_ray(scan, samples, ray, blur)
-    edges = np.full((scan.rays, 3), np.nan)  # u, v, and 1 for a wall
+@in_place
+def _place_ends(
+    data: Array, layout: Layout, scan: Scanlines, feet: Array, rays: Array, clearance: float, blur: int, ends: Array
+) -> None:
+    """Fill in `ends` for the rays with a foot: a point's four columns, and 1 for a wall."""
     for ray in range(scan.rays):
         kind = int(_is_wall(scan, feet, ray))
         at = feet[ray, kind]
@@ -170,16 +194,36 @@ def find_ray_ends(
             low, high = max(at - blur - 1, scan.starts[ray]), min(at + blur, scan.starts[ray + 1] - 1)
             u, v = _edge(data, layout, scan.pixels, low, high)
             expect(rays, u, v)
-            edges[ray, 0], edges[ray, 1], edges[ray, 2] = u, v, kind
-    points, counts = np.empty((2, scan.rays, 4)), np.zeros(2, np.int64)
+            ends[ray, 0], ends[ray, 1], ends[ray, 4] = u, v, kind
     for ray in range(scan.rays):
-        if edges[ray, 2] >= 0:
-            kind = int(edges[ray, 2])
-            point = points[kind, counts[kind]]
-            point[0], point[1], point[2], point[3] = locate(rays, edges[ray, 0], edges[ray, 1], 0.0)
-            if math.isfinite(point[0]):
-                reach = math.sqrt(point[0] ** 2 + point[1] ** 2)
-                clear[ray] = reach - (1 - kind) * _seen_beneath(clearance * reach / scan.viewpoint_height)
-                point[0], point[1] = point[0] * clear[ray] / reach, point[1] * clear[ray] / reach
-                counts[kind] += 1
+        if ends[ray, 4] >= 0:
+            x, y, ends[ray, 2], ends[ray, 3] = locate(rays, ends[ray, 0], ends[ray, 1], 0.0)
+            reach = math.sqrt(x * x + y * y)
+            share = 1 - (1 - ends[ray, 4]) * _seen_beneath(clearance * reach / scan.viewpoint_height) / reach
+            ends[ray, 0], ends[ray, 1] = share * x, share * y
+
+
+@compiled
+def find_ray_ends(
+    data: Array, layout: Layout, image: LabelImage, scan: Scanlines, samples: Samples, rays: Array,
+    clearance: float, blur: int,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """Obstacle points, wall points, and for each ray the range that is clear: NaN where the view is blocked."""
+    feet, clear, ends = np.empty((scan.rays, 2), np.int64), np.full(scan.rays, np.nan), np.full((scan.rays, 5), np.nan)
+    points, counts = np.empty((2, scan.rays, 4)), np.zeros(2, np.int64)
+    if not _shows_carpet(samples.labels, scan.probes):  # a covered lens is no ring of robots
+        return points[0, :0], points[1, :0], clear
+    _follow_rays(image, scan, samples, blur, feet, clear)
+    _place_ends(data, layout, scan, feet, rays, clearance, blur, ends)
+    for ray in range(scan.rays):
+        if feet[ray, 0] == _BETWEEN:
+            after = (ray + 1) % scan.rays
+            clear[ray] = (clear[ray - 1] + clear[after]) / 2
+            for column in range(5):
+                ends[ray, column] = (ends[ray - 1, column] + ends[after, column]) / 2
+        if math.isfinite(ends[ray, 0]):
+            kind = int(ends[ray, 4])
+            for column in range(4):
+                points[kind, counts[kind], column] = ends[ray, column]
+            clear[ray], counts[kind] = math.sqrt(ends[ray, 0] ** 2 + ends[ray, 1] ** 2), counts[kind] + 1
     return points[0, : counts[0]], points[1, : counts[1]], clear

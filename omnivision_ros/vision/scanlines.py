@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place
+from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.intrinsics import prefetch
 from omnivision_ros.vision.colours import HIDDEN
 from omnivision_ros.vision.label_image import LabelImage
 
 _HIGHEST_RAY = math.radians(92)  # from straight down
 _FARTHEST_RING = 8.0
+_DENSE_RAYS = 360  # the edges of obstacles need so many, but all else is found as well by every other one
 _PROBES = 1000
 _PROBE_RANGE = 3.0
 _GOLDEN_ANGLE = 2.4
@@ -23,11 +25,12 @@ class Scanlines(NamedTuple):
 
     starts: Array  # each scanline's first sample, and one past the last
     rays: int
-    sparse_lines: int  # the rays and every other ring, which come before the other rings
-    pixels: Array  # (n, 2): u, v
-    places: Array  # the same, counted through the image row by row
+    stride: int  # of the rays that are read in every frame
+    all_lines: Array  # the scanlines that seek lines
+    sparse_lines: Array  # half of those, which are read in every frame
+    pixels: Array  # (n, 4): u, v, and the bytes of the next field, so that reading a line fetches both
     nearness: Array  # 1 / floor distance: 0 on the horizon, negative above it
-    step: Array  # metres of floor to the next sample
+    ring_steps: Array  # by scanline: metres of floor between a ring's samples
     masked: Array
     level_samples: Array  # (rays, rings): where a ray crosses a ring, or -1
     probes: Array  # samples of the near floor, which the carpet is learned from
@@ -40,7 +43,7 @@ def _points_seen(rig: Rig, tilts: Array, bearings: Array) -> Array:
     height = rig.viewpoint_height
     distance = height / np.maximum(np.cos(tilts), height / 15)
     reach, z = distance * np.sin(tilts), height - distance * np.cos(tilts)
-    x, y = np.outer(np.cos(bearings), reach), np.outer(np.sin(bearings), reach)
+    x, y = np.cos(bearings) * reach, np.sin(bearings) * reach
     return rig.project(np.stack([x, y, np.broadcast_to(z, x.shape)], -1).reshape(-1, 3)).reshape(*x.shape, 2)
 
 
@@ -67,42 +70,57 @@ def plan_scanlines(rig: Rig, rays: int, rings: int) -> Scanlines:
     ring_tilts = np.linspace(lowest, math.atan2(_FARTHEST_RING, height), rings + 1)[1:]
     tilts = np.linspace(lowest, _HIGHEST_RAY, 96)
     lines, crossings = [], []
-    for path in _points_seen(rig, tilts, np.linspace(-math.pi, math.pi, rays, endpoint=False)):
+    for path in _points_seen(rig, tilts, np.linspace(-math.pi, math.pi, rays, endpoint=False)[:, None]):
         pixels, tilt = _walk(path, tilts)
         count = int(np.append(_in_image(rig, pixels), False).argmin())
-        step = height * np.gradient(tilt) / np.maximum(np.cos(tilt), 0.02) ** 2 if len(tilt) > 1 else tilt
-        lines.append((pixels[:count], tilt[:count], step[:count]))
+        lines.append((pixels[:count], tilt[:count]))
         crossing = np.searchsorted(tilt[:count], ring_tilts)
         crossings.append(np.where(crossing < count, crossing, -1))
-    for index in (*range(1, rings, 2), *range(0, rings, 2)):
-        ring_tilt = ring_tilts[index]
-        if index == 0:
-            sparse_lines = len(lines)
-        # Each ring starts at another bearing, so that no line is lost in all their seams.
-        bearings = index * _GOLDEN_ANGLE + np.linspace(0, math.tau, 181)
-        path = _points_seen(rig, ring_tilt[None], bearings)[:, 0]
+    ring_steps = [0.0] * rays
+    stride = 2 if rays >= _DENSE_RAYS else 1
+    all_lines, sparse_lines = list(range(0, rays, stride)), list(range(0, rays, 2 * stride))
+    # Each ring starts at another bearing, so that no line is lost in all their seams.
+    ring_bearings = np.arange(rings) * _GOLDEN_ANGLE + np.linspace(0, math.tau, 181)[:, None]
+    paths = _points_seen(rig, ring_tilts, ring_bearings).swapaxes(0, 1)
+    for index, (ring_tilt, bearings, path) in enumerate(zip(ring_tilts, ring_bearings.T, paths, strict=True)):
         inside = _in_image(rig, path + 0.5) & _in_image(rig, path + 0.51)
         for piece in np.split(np.arange(len(path)), np.flatnonzero(np.diff(inside)) + 1):
             pixels, bearing = _walk(path[piece], bearings[piece])
             if inside[piece[0]] and len(pixels) > 8:
-                step = height * math.tan(ring_tilt) * np.gradient(bearing)
-                lines.append((pixels, np.full(len(pixels), ring_tilt), step))
+                ring_steps.append(height * math.tan(ring_tilt) * np.diff(bearing).mean())
+                all_lines.append(len(lines))
+                sparse_lines += [len(lines)] * (index % 2)
+                lines.append((pixels, np.full(len(pixels), ring_tilt)))
     starts = np.cumsum([0] + [len(line[0]) for line in lines])
-    pixels, tilt, step = (np.concatenate(column) for column in zip(*lines, strict=True))
+    pixels, tilt = (np.concatenate(column) for column in zip(*lines, strict=True))
     pixels = pixels.clip(0, (rig.width - 1, rig.height - 1))
     masked = ~rig.usable[pixels[:, 1], pixels[:, 0]]
     nearness = 1 / (height * np.tan(tilt))
-    near = np.flatnonzero(~masked & (nearness > 1 / _PROBE_RANGE) & (nearness < 0.5 / rig.robot_radius))
+    is_read = np.isin(np.arange(len(lines)), sparse_lines).repeat(np.diff(starts))
+    is_read[starts[1:] - 1] = is_read[starts[1:] - 2] = False  # a probe is compared with the sample after next
+    is_probe = is_read & ~masked & (nearness < 0.5 / rig.robot_radius)
+    near = np.flatnonzero(is_probe & (nearness > 1 / _PROBE_RANGE))
     if len(near) < 100:
         raise InputError("the rig shows almost no floor round the robot: check its mask, its heights and robot.radius")
     levels = np.where(np.array(crossings) < 0, -1, np.array(crossings) + starts[:rays, None])
-    wide = np.flatnonzero(~masked & (nearness > 1 / _FARTHEST_RING) & (nearness < 0.5 / rig.robot_radius))
+    wide = np.flatnonzero(is_probe & (nearness > 1 / _FARTHEST_RING))
+    records = np.pad(pixels, ((0, 0), (0, 2))).astype(np.uint16)
+    records.view(np.float32)[:, 1] = nearness
     shuffled = np.random.default_rng(0).permutation
     return Scanlines(
-        starts, rays, sparse_lines, pixels.astype(np.uint16), (pixels @ (1, rig.width)).astype(np.uint32),
-        nearness.astype(np.float32), step.astype(np.float32), masked,
+        starts, rays, stride, np.array(all_lines), np.array(sparse_lines),
+        records, records.view(np.float32)[:, 1], np.array(ring_steps), masked,
         levels, np.sort(shuffled(near)[:_PROBES]), np.sort(shuffled(wide)[: 3 * _PROBES]), float(height),
     )  # fmt: skip
+
+
+@inlined
+def step_at(scan: Scanlines, line: int, i: int) -> float:
+    """Metres of floor from a sample to the next."""
+    if line >= scan.rays:
+        return float(scan.ring_steps[line])
+    i = min(i, scan.starts[line + 1] - 2)
+    return float(abs(1 / scan.nearness[np.uint64(i + 1)] - 1 / scan.nearness[np.uint64(i)]))
 
 
 class Samples(NamedTuple):
@@ -110,19 +128,46 @@ class Samples(NamedTuple):
 
     luma: Array
     labels: Array  # `Colour` flags, or `HIDDEN`
-    marks: Array  # two rows of bytes, in which a stage notes where to look
+    marks: Array  # two rows of bytes, in which a stage notes where to look on one scanline
+    is_read: Array  # by scanline; the others' samples are an earlier frame's
 
     @classmethod
     def of(cls, scan: Scanlines) -> "Samples":
-        count = len(scan.places)
-        return cls(np.zeros(count, np.uint8), np.zeros(count, np.uint16), np.zeros((2, count), np.uint8))
+        count, lengths = len(scan.pixels), np.diff(scan.starts)
+        marks, is_read = np.zeros((2, lengths.max()), np.uint8), np.zeros(len(lengths), bool)
+        return cls(np.zeros(count, np.uint8), np.zeros(count, np.uint16), marks, is_read)
+
+
+@inlined
+def _read_scanline(image: LabelImage, scan: Scanlines, samples: Samples, line: int) -> None:
+    """Unless this frame has read it already."""
+    if samples.is_read[line]:
+        return
+    samples.is_read[line], first, past = True, scan.starts[line], scan.starts[line + 1]
+    pixels, width = image.pixels.flat, np.uint64(image.pixels.shape[1])
+    places, masked = scan.pixels[first:past].flat, scan.masked[first:past]
+    luma, labels = samples.luma[first:past], samples.labels[first:past]
+    for i in range(len(labels)):
+        labels[i] = pixels[places[np.uint64(4 * i + 1)] * width + places[np.uint64(4 * i)]]
+    for i in range(len(labels)):  # apart, since this can be vectorised
+        luma[i], labels[i] = labels[i], HIDDEN if masked[i] else labels[i] >> 8
+
+
+@inlined
+def _expect(scan: Scanlines, samples: Samples, line: int) -> None:
+    """Start fetching what reading it takes. The processor cannot foresee which lines are skipped."""
+    for i in range(scan.starts[line], scan.starts[line + 1], 8):
+        prefetch(scan.pixels, 4 * i)
+    for i in range(scan.starts[line], scan.starts[line + 1], 32):
+        prefetch(samples.labels, i)
+    for i in range(scan.starts[line], scan.starts[line + 1], 64):
+        prefetch(scan.masked, i)
+        prefetch(samples.luma, i)
 
 
 @in_place
-def read_scanlines(image: LabelImage, scan: Scanlines, samples: Samples, lines: int) -> None:
-    """The first so many."""
-    pixels, places, masked, luma, labels = image.pixels.flat, scan.places, scan.masked, samples.luma, samples.labels
-    for i in range(scan.starts[lines]):
-        labels[i] = pixels[np.uint64(places[i])]
-    for i in range(scan.starts[lines]):  # apart, since this can be vectorised
-        luma[i], labels[i] = labels[i], HIDDEN if masked[i] else labels[i] >> 8
+def read_scanlines(image: LabelImage, scan: Scanlines, samples: Samples, lines: Array) -> None:
+    for index in range(len(lines)):
+        if index + 1 < len(lines) and not samples.is_read[lines[index + 1]]:
+            _expect(scan, samples, lines[index + 1])
+        _read_scanline(image, scan, samples, lines[index])

@@ -60,16 +60,18 @@ def _classify(
 
 @compiled
 def _follow_scanlines(
-    data: Array, layout: Layout, image: LabelImage, scan: Scanlines, samples: Samples, lines: int, rays: Array,
+    data: Array, layout: Layout, image: LabelImage, scan: Scanlines, samples: Samples, lines: Array, rays: Array,
     body_radius: float, contrast: float, clearance: float, blur: int,
 ) -> tuple[Array, Array, Array, Array]:  # fmt: skip
     """Line points, wall points, obstacle points and clear ranges. A `body_radius` of 0 hides nothing."""
+    samples.is_read[:] = False
     read_scanlines(image, scan, samples, lines)
     if body_radius:
+        read_scanlines(image, scan, samples, np.arange(scan.rays))
         hide_own_body(scan, samples.labels, body_radius)
     points = np.empty((_MOST_LINE_POINTS, 4))
     count = find_line_points(image.pixels, scan, samples, lines, rays, contrast, points)
-    obstacles, walls, clear = find_ray_ends(data, layout, scan, samples, rays, clearance, blur)
+    obstacles, walls, clear = find_ray_ends(data, layout, image, scan, samples, rays, clearance, blur)
     return points[:count].copy(), walls, obstacles, clear
 
 
@@ -85,7 +87,7 @@ class Segmenter:
         self._scan = scan = plan_scanlines(rig, self.settings.rays, self.settings.rings)
         self.image, self._samples = LabelImage.of(rig.usable), Samples.of(scan)
         self._runs = room_for_runs(rig.width, rig.height)
-        self._light = LightWatch(scan.pixels[scan.probes], scan.pixels[scan.wide_probes])
+        self._light = LightWatch(scan.pixels[scan.probes, :2], scan.pixels[scan.wide_probes, :2])
         self._lens = LensWatch(rig)
         self._spots = SpotSearch(rig, self.settings.spot_diameter)
         self._ring = RingBall.of(rig, self.settings.spot_diameter)
@@ -100,7 +102,7 @@ class Segmenter:
         self.colours.adopt(NO_CARPET)
         self._lens.reset()
         self._spots.reset()
-        self._lines = len(self._scan.starts) - 1
+        self._lines = self._scan.all_lines
 
     def use_colours(self, trained: TrainedColours | None) -> None:
         """From the next frame on, judge by what `trained` knows now. None goes back to automatic colours."""
@@ -119,8 +121,8 @@ class Segmenter:
     def _choose_lines(self, found: int) -> None:
         """While lines are plentiful, half the scanlines place them nearly as well."""
         scan, plenty = self._scan, self.settings.plenty_of_lines
-        is_plenty = found > (0.4 * plenty if self._lines == scan.sparse_lines else plenty)
-        self._lines = scan.sparse_lines if is_plenty else len(scan.starts) - 1
+        is_plenty = found > (0.4 * plenty if self._lines is scan.sparse_lines else plenty)
+        self._lines = scan.sparse_lines if is_plenty else scan.all_lines
 
     def process(self, frame: Frame) -> Features:
         """Raises `InputError` for a frame with no colour, or of another size than the rig's."""
