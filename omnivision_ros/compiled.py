@@ -13,6 +13,7 @@ from omnivision_ros.kernel_cache import KernelCache
 Array = NDArray[Any]
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
+COMPILING = "Compiling for this computer. That takes about a minute, the first time only."
 # All of fast maths but its promise that NaN and infinity never occur: both carry meaning here.
 _FAST_MATHS = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
@@ -48,7 +49,7 @@ def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if not self.announced:
                 self.announced = True
-                say("Compiling for this computer. That takes about a minute, the first time only.")
+                say(COMPILING)
 
         def on_end(self, _: object) -> None:
             pass

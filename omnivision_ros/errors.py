@@ -1,5 +1,9 @@
 """The errors that users can cause and put right."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 LONGEST_MESSAGE = 2000
 
 
@@ -11,3 +15,12 @@ class InputError(ValueError):
         if len(message) > LONGEST_MESSAGE:
             message = f"{message[: LONGEST_MESSAGE // 2 - 5]} ... {message[-LONGEST_MESSAGE // 2 :]}"
         super().__init__("".join(letter if letter.isprintable() else " " for letter in message))
+
+
+@contextmanager
+def naming(source: str | Path) -> Iterator[None]:
+    """Start the message of any `InputError` with `source`: a parser knows the cause, and its caller the file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
@@ -115,9 +115,8 @@ def _only_document(text: str) -> Any:
 def parse_mapping(text: str, path: Path, kind: str) -> dict[str, Any]:
     """YAML as dictionaries and lists of text. Raises `InputError`."""
     try:
-        content = _only_document(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        with naming(path):
+            content = _only_document(text)
     except yaml.MarkedYAMLError as error:
         number = error.problem_mark.line if error.problem_mark else 0
         line = "".join(text.split("\n")[number : number + 1]).lstrip(" ")

@@ -178,7 +178,6 @@ def test_calibrating_mends_a_knocked_rig_once(page, served):
 
     page.click("#pause")
     save_rig(knocked := trimmed(RIG, {"u": 2, "roll": 1}), served.rig)
-    page.wait_for_timeout(1500)  # the console takes up a saved file only when it next refreshes
     page.click("#tabs [value=rig]")
     page.click("#calibrate")
     expect(page.locator("#report")).to_contain_text("Calibrated.")

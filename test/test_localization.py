@@ -66,13 +66,13 @@ def test_a_compass_settles_the_side(pose):
     assert is_at(estimate.pose, pose) and not estimate.ambiguous
 
 
-@pytest.mark.parametrize(("plenty", "degrees"), [(10000, 0.1), (160, 0.1 * 2**0.5)], ids=["all scanlines", "half"])
-def test_a_moving_robot_is_tracked_with_its_velocity_inside_its_covariance(plenty, degrees):
+@pytest.mark.parametrize("plenty", [10000, 160], ids=["all scanlines", "half"])
+def test_a_moving_robot_is_tracked_with_its_velocity_inside_its_covariance(plenty):
     made, inside = pipeline(start=play(FIELD, 0).pose, plenty_of_lines=plenty), []
     for index in range(40):
         scene = play(FIELD, index * PERIOD)
         estimate = made.process(frame_of(scene, index * PERIOD)).estimate
-        assert is_at(estimate.pose, scene.pose, 0.01, degrees) and estimate.tracked == (index > 0)
+        assert is_at(estimate.pose, scene.pose, 0.01, 0.1) and estimate.tracked == (index > 0)
         error = np.subtract(estimate.pose, scene.pose)
         inside.append(error @ np.linalg.solve(estimate.covariance, error) < 7.81)
     velocity = np.subtract(scene.pose, play(FIELD, 38 * PERIOD).pose) / PERIOD

@@ -15,8 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 import lz4.frame
 
 from omnivision_ros.bags.sqlite_pages import message_rows
-from omnivision_ros.calibration.naming import naming
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 
 if sys.version_info >= (3, 14):
     from compression import zstd

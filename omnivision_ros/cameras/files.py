@@ -17,7 +17,7 @@ from omnivision_ros.cameras.images import (
     read_image_bytes,
 )
 from omnivision_ros.cameras.source import Dropped, Event, Notice, Source
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 
 RAW_SUFFIXES = (".uyvy", ".yuyv")  # bare pixels, whose size the rig gives
 USUAL_FPS = 30.0
@@ -85,10 +85,8 @@ class Video(Source):
             capture = cv2.VideoCapture(str(self._path.resolve()), cv2.CAP_FFMPEG)
         if not capture.isOpened():
             raise InputError(f"{self._path}: not an image, video or bag that can be read")
-        try:
+        with naming(self._path):
             check_image_size(int(capture.get(cv2.CAP_PROP_FRAME_WIDTH)), int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT)))
-        except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
         return capture
 
     def events(self) -> Generator[Event, None, None]:

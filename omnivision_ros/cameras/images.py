@@ -7,7 +7,7 @@ import numpy as np
 
 from omnivision_ros.cameras.image_header import claimed_size
 from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.storage import read_at_most
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".ppm", ".pgm", ".pnm", ".tif", ".tiff", ".webp")
@@ -81,10 +81,8 @@ def read_image_bytes(path: Path) -> bytes:
 
 def read_image(path: Path) -> Array:
     data = read_image_bytes(path)
-    try:
+    with naming(path):
         return grey_if_colourless(decode_image(data))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def read_opaque(path: Path) -> Array | None:

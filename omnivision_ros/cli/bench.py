@@ -19,11 +19,10 @@ from omnivision_ros.bench import frames
 from omnivision_ros.bench.figures import HEADING
 from omnivision_ros.bench.frames import Clip
 from omnivision_ros.bench.variants import as_bayer, as_yuyv
-from omnivision_ros.calibration.naming import naming
 from omnivision_ros.cameras.opening import SourceSettings, open_source
 from omnivision_ros.cameras.source import whole_frames
 from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig import Rig

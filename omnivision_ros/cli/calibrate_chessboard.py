@@ -13,13 +13,12 @@ from omnivision_ros.calibration.chessboard.lens_fit import fit_lens
 from omnivision_ros.calibration.chessboard.mirror_fit import fit_mirror
 from omnivision_ros.calibration.chessboard.survey import MOST_VIEWS, Survey
 from omnivision_ros.calibration.lens import load_mirror_rig, save_camera_info, with_lens
-from omnivision_ros.calibration.naming import naming
 from omnivision_ros.cameras.files import Images
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.opening import SourceSettings, open_source
 from omnivision_ros.cameras.source import Dropped, Notice, Outage, Source
 from omnivision_ros.cli.mounting import mounting_of, print_assumptions, refuse_mounting
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.rig_writer import save_rig
 from omnivision_ros.settings import assign

@@ -7,13 +7,12 @@ from contextlib import suppress
 
 from omnivision_ros.calibration.field import MOST_FRAMES
 from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
-from omnivision_ros.calibration.naming import naming
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.opening import SIMULATOR, SourceSettings, open_source
 from omnivision_ros.cameras.source import Source, whole_frames
 from omnivision_ros.cli.options import split_settings
 from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.geometry.rig_writer import save_rig

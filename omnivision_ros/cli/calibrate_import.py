@@ -7,9 +7,8 @@ from omnivision_ros.calibration.curves import corner_radius
 from omnivision_ros.calibration.importing.imported import DistanceTable, Hints, Imported
 from omnivision_ros.calibration.importing.reader import import_calibration
 from omnivision_ros.calibration.lens import load_mirror_rig, with_lens
-from omnivision_ros.calibration.naming import naming
 from omnivision_ros.cli.mounting import mounting_of, print_assumptions, refuse_mounting
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.central import Optics
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_writer import save_rig

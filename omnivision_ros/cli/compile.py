@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from omnivision_ros.calibration.field.calibrate import calibrate_field
 from omnivision_ros.cameras.source import whole_frames
+from omnivision_ros.compiled import COMPILING
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.kernel_cache import cache_root
@@ -37,7 +38,7 @@ def _calibration() -> None:
 
 
 def main(_: Namespace) -> None:
-    print("Compiling for this computer. That takes about a minute, the first time only.", flush=True)
+    print(COMPILING, flush=True)
     jobs: list[Callable[[], None]] = [_segmentation, _later_stages]
     with ProcessPoolExecutor(len(jobs), multiprocessing.get_context("fork")) as pool:
         for started in [pool.submit(job) for job in jobs]:

@@ -2,35 +2,19 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
 from itertools import islice
 from statistics import median
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.source import Odometry, Source, Truth
 from omnivision_ros.cli.outputs import annotate
+from omnivision_ros.cli.replay import Replay, Seen
 from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.drawing.views import Views
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
-from omnivision_ros.pipeline import Pipeline, Result
+from omnivision_ros.pipeline import Pipeline
 from omnivision_ros.simulation.scorecard import Scorecard
 from omnivision_ros.simulation.source import Simulator
 from omnivision_ros.storage import check_image_name, refuse_to_overwrite, write_image
-
-
-def _follow(simulator: Source, pipeline: Pipeline) -> Iterator[tuple[Truth, Frame, Result]]:
-    """The first true pose settles the side, as `--start` does. The pipeline sees no other."""
-    truth = None
-    for event in simulator.events():
-        if isinstance(event, Odometry):
-            pipeline.add_odometry(*event)
-        elif isinstance(event, Truth):
-            if truth is None:
-                pipeline.start_near(event.pose)
-            truth = event
-        elif isinstance(event, Frame) and truth:
-            yield truth, event, pipeline.process(event)
 
 
 def main(arguments: Namespace) -> None:
@@ -38,10 +22,12 @@ def main(arguments: Namespace) -> None:
     rig, field = load_rig(arguments.rig), load_field(arguments.field)
     check_image_name(arguments.out)
     with announcing_compilation(lambda text: print(text, file=sys.stderr)):
-        shots = _follow(Simulator(rig, field, 0), Pipeline(rig, field))
+        simulator, pipeline = Simulator(rig, field, 0), Pipeline(rig, field)
+    outcomes = Replay(rig, lambda: pipeline, None, stills=False).outcomes(simulator, 1)
     card, times = Scorecard(), []
-    for shot in islice(shots, arguments.frames):
-        truth, frame, result = shot
+    for seen in islice((outcome for outcome in outcomes if isinstance(outcome, Seen)), arguments.frames):
+        frame, result, truth = seen
+        assert truth is not None
         pose, ball = result.estimate.pose if result.estimate else None, result.readings.ball
         card.add(truth, pose, ball[:2] if ball else None, len(result.obstacles))
         times.append(result.seconds)

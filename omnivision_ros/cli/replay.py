@@ -1,4 +1,4 @@
-"""A source's events through the pipeline, for `omnivision run`."""
+"""A source's events through the pipeline, for `omnivision run` and `demo`."""
 
 import threading
 from collections import deque
@@ -21,6 +21,7 @@ _KEPT_READINGS = 200
 class Seen(NamedTuple):
     frame: Frame
     result: Result
+    truth: Truth | None  # where the source knows it
 
 
 class Misfit(NamedTuple):
@@ -34,6 +35,7 @@ class _Job(NamedTuple):
     name: str
     readings: tuple[Odometry | Heading, ...]
     is_first: bool
+    truth: Truth | None
 
 
 Outcome = Seen | Misfit | Dropped | Notice | Outage
@@ -48,11 +50,11 @@ class Replay:
 
     def _jobs(self, source: Source) -> Generator[_Job | Outcome, None, None]:
         readings: deque[Odometry | Heading] = deque(maxlen=_KEPT_READINGS)
-        is_first = True
+        is_first, truth = True, None
         with closing(source.events()) as events:
             for event in events:
                 if isinstance(event, Frame):
-                    yield _Job(event, source.name, tuple(readings), is_first)
+                    yield _Job(event, source.name, tuple(readings), is_first, truth)
                     is_first = False
                     while len(readings) > 4 * self._stills:  # the next frame may go to another thread
                         readings.popleft()
@@ -60,6 +62,7 @@ class Replay:
                     readings.append(event)
                 elif isinstance(event, Truth):
                     self._start = self._start or (event.pose if is_first else None)
+                    truth = event
                 else:
                     yield event
 
@@ -90,7 +93,7 @@ class Replay:
                 pipeline.add_odometry(*reading)
             else:
                 pipeline.add_imu(*reading)
-        return Seen(frame, pipeline.process(frame))
+        return Seen(frame, pipeline.process(frame), job.truth)
 
     def outcomes(self, source: Source, threads: int) -> Generator[Outcome, None, None]:
         """In the source's order. Only stills can take more than one thread."""

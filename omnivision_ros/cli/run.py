@@ -66,7 +66,7 @@ class _Run:
 
     def handle(self, outcome: Outcome) -> None:
         if isinstance(outcome, Seen):
-            self._write(*outcome)
+            self._write(outcome.frame, outcome.result)
             while self._unreported:
                 self.report.warn(f"dropped: {self._unreported.pop(0)}")
         elif isinstance(outcome, Misfit):

@@ -13,7 +13,7 @@ from omnivision_ros.cli.options import parse_settings
 from omnivision_ros.cli.outputs import STANDARD_OUTPUT, JsonLines, as_record, rounded, skipped_record
 from omnivision_ros.cli.report import Report
 from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
@@ -76,10 +76,8 @@ class _Member:
             frame = frame.decoded()
         except InputError as error:
             return f"{self.source.name}: {error}"
-        try:
+        with naming(self.source.name):
             check_frame(frame, self.rig)
-        except InputError as error:
-            raise InputError(f"{self.source.name}: {error}") from None
         self.has_read = True
         return self.pipeline.process(frame)
 

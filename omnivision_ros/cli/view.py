@@ -11,7 +11,7 @@ from omnivision_ros.cli.options import parse_settings
 from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.drawing.class_view import CLASS_VIEW, show_classes
 from omnivision_ros.drawing.floor_views import FloorViews
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
@@ -23,10 +23,8 @@ _SIMULATED_FIELD = "msl22"
 
 def fitting_frame(source: Source, rig: Rig, number: int = 0) -> Frame:
     frame = read_frame(source, number)
-    try:
+    with naming(source.name):
         check_frame(frame, rig)
-    except InputError as error:
-        raise InputError(f"{source.name}: {error}") from None
     return frame
 
 

@@ -103,6 +103,7 @@ class Desk:
 
     def _calibrate(self, *_: object) -> None:
         self._wait_for_calibration()
+        self._rigs.follow_file()
         self._calibrator.start(self._paints.path)
 
     def _point(self, _: Page, request: Request) -> Answer:

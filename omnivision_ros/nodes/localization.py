@@ -91,31 +91,29 @@ class LocalizationNode(StageNode):
         if estimate is not None:
             self._pose.send(stamp, estimate)
         self._pose_status.send(stamp, self._status)
+        wheels = self._localizer.odometry.at(features.stamp)
+        odom_on_field = estimate.pose.compose(wheels.inverse()) if estimate and wheels else None
+        # The last correction holds while the camera is blind, so that the wheels carry the robot on.
+        self._odom_on_field = odom_on_field or self._odom_on_field
         if self._own.publish_tf:
             self._send_tf(stamp, self._status.pose)
         self._markers.send(stamp, self._status)
         if estimate is not None:
-            self._note_place(estimate)
+            self._note_place(estimate, odom_on_field)
 
-    def _note_place(self, estimate: PoseEstimate) -> None:
-        wheels = self._localizer.odometry.at(estimate.stamp)
+    def _note_place(self, estimate: PoseEstimate, odom_on_field: Pose | None) -> None:
         if not estimate.ambiguous:
-            self._place = Place(estimate.pose, wheels and estimate.pose.compose(wheels.inverse()))
-        elif self._is_resuming and self._place and self._place.odom_on_field and not wheels:
+            self._place = Place(estimate.pose, odom_on_field)
+        elif self._is_resuming and self._place and self._place.odom_on_field and not odom_on_field:
             return  # the odometry may yet arrive
         else:
             self._place = Place(None, None)
         self._is_resuming = False
 
     def _send_tf(self, stamp: int, pose: Pose | None) -> None:
-        if self._odom_frame is None:
-            if pose is not None:
-                self._tf.send(stamp, (self.packer.base_frame, pose))
-            return
-        # The last correction holds while the camera is blind, so that the wheels carry the robot on.
-        if pose is not None and (wheels := self._localizer.odometry.at(stamp / 1e9)) is not None:
-            self._odom_on_field = pose.compose(wheels.inverse())
-        if self._odom_on_field is not None:
+        if self._odom_frame is None and pose is not None:
+            self._tf.send(stamp, (self.packer.base_frame, pose))
+        elif self._odom_frame is not None and self._odom_on_field is not None:
             self._tf.send(stamp, (self._odom_frame, self._odom_on_field))
 
     def stop(self) -> None:

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from omnivision_ros.calibration.naming import naming
 from omnivision_ros.documents import read_typed
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.nodes.parameters import BY_NODE, OFF_ROBOT, SharedSettings
 from omnivision_ros.settings import Setting, Settings, known_name
 from omnivision_ros.typed_text import parse_mapping

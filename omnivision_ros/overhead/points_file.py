@@ -17,8 +17,7 @@ from omnivision_ros.calibration.importing.distance_csv import (
     split_rows,
 )
 from omnivision_ros.calibration.importing.reader import read_text
-from omnivision_ros.calibration.naming import naming
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.overhead.camera_fit import FloorPoints
 
 _NAMES = "uvxy"

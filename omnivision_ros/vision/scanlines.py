@@ -27,7 +27,7 @@ class Scanlines(NamedTuple):
     rays: int
     stride: int  # of the rays that are read in every frame
     all_lines: Array  # the scanlines that seek lines
-    sparse_lines: Array  # half of those, which are read in every frame
+    sparse_lines: Array  # about half of those, which are read in every frame
     pixels: Array  # (n, 4): u, v, and the bytes of the next field, so that reading a line fetches both
     nearness: Array  # 1 / floor distance: 0 on the horizon, negative above it
     ring_steps: Array  # by scanline: metres of floor between a ring's samples
@@ -89,7 +89,8 @@ def plan_scanlines(rig: Rig, rays: int, rings: int) -> Scanlines:
             if inside[piece[0]] and len(pixels) > 8:
                 ring_steps.append(height * math.tan(ring_tilt) * np.diff(bearing).mean())
                 all_lines.append(len(lines))
-                sparse_lines += [len(lines)] * (index % 2)
+                if index >= 0.75 * rings or index % 4 == 3:  # the outer rings cover most of the floor
+                    sparse_lines.append(len(lines))
                 lines.append((pixels, np.full(len(pixels), ring_tilt)))
     starts = np.cumsum([0] + [len(line[0]) for line in lines])
     pixels, tilt = (np.concatenate(column) for column in zip(*lines, strict=True))

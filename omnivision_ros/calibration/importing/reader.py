@@ -8,8 +8,7 @@ from omnivision_ros.calibration.importing.imported import Hints, Imported
 from omnivision_ros.calibration.importing.ocamcalib import is_ocamcalib, read_ocamcalib
 from omnivision_ros.calibration.importing.projections import read_projection
 from omnivision_ros.calibration.importing.tool_section import parse_tool_file
-from omnivision_ros.calibration.naming import naming
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.storage import read_at_most
 from omnivision_ros.typed_text import decode_text
 

@@ -8,10 +8,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from omnivision_ros.calibration.naming import naming
 from omnivision_ros.compiled import Array
 from omnivision_ros.documents import Section
-from omnivision_ros.errors import InputError
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.typed_text import COMMA_HINT, MAX_DEPTH, MAX_VALUES, parse_mapping
 
 
