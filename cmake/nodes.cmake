@@ -3,6 +3,9 @@
 # rosidl has made a Python package of this name. The sources go in beside its messages.
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
   PATTERN "*.pyc" EXCLUDE PATTERN "__pycache__" EXCLUDE)
+# Python cannot keep its bytecode in a read-only install, and would make it again at every start.
+install(CODE "execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m compileall -qq
+  \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR}/${PROJECT_NAME}\")")
 install(DIRECTORY msg DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/definitions)
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 

@@ -40,9 +40,9 @@ def test_the_judge_counts_errors_inside_their_ellipse():
 def test_a_slow_recovery_growing_memory_or_a_stale_mate_fails_the_soak():
     judge = Judge()
     judge.world([0.5])
-    assert not Summary(60, judge, {"camera blind": [0.2]}, {}, [[200], [300], [301]]).failures()
+    assert not Summary(60, judge, {"camera blind": [0.2]}, [[200], [300], [301]]).failures()
     judge.world([1.5])
-    summary = Summary(60, judge, {"camera blind": [0.2, 2.1]}, {}, [[200], [300], [330]])
+    summary = Summary(60, judge, {"camera blind": [0.2, 2.1]}, [[200], [300], [330]])
     assert summary.failures() == ["a silent team-mate in a world", "slow recovery from camera blind", "memory grew"]
     assert "300 MB early on, 330 MB" in "".join(summary.lines())
 

@@ -1,10 +1,12 @@
 """`omnivision compile`: all kernels, on all cores, so that nothing waits for them later."""
 
+import compileall
 import itertools
 import multiprocessing
 from argparse import Namespace
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 from omnivision_ros.calibration.field.calibrate import calibrate_field
 from omnivision_ros.cameras.source import whole_frames
@@ -44,4 +46,5 @@ def main(_: Namespace) -> None:
         for started in [pool.submit(job) for job in jobs]:
             started.result()
     _calibration()
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # for where Python keeps no bytecode by itself
     print(f"The compiled code is in {cache_root()}.")

@@ -22,8 +22,29 @@ def rotation(rpy: Array) -> Array:
     return np.asarray(yaw @ pitch @ roll)
 
 
+# Points are rows, but are stored column by column: NumPy's loops then run over all points, not over x, y and z.
+def _columns(*columns: Array) -> Array:
+    return np.array(columns).T
+
+
+def _rows(points: Array, which: Array) -> Array:
+    return points.T.take(which, axis=1).T
+
+
+def _turned(points: Array, turn: Array) -> Array:
+    return np.asarray(turn @ points.T).T
+
+
+def _dot(one: Array, other: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", one, other))
+
+
+def _length(vectors: Array) -> Array:
+    return np.asarray(np.sqrt(_dot(vectors, vectors)))
+
+
 def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None])
+    return np.asarray(vectors / _length(vectors)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +63,12 @@ class Camera:
         k1, k2, p1, p2, k3 = self.distortion
         x, y = ideal.T
         r2 = x * x + y * y
-        shift = np.column_stack([2 * p1 * x * y + p2 * (r2 + 2 * x * x), p1 * (r2 + 2 * y * y) + 2 * p2 * x * y])
+        shift = _columns(2 * p1 * x * y + p2 * (r2 + 2 * x * x), p1 * (r2 + 2 * y * y) + 2 * p2 * x * y)
         return (1 + r2 * (k1 + r2 * (k2 + r2 * k3)))[:, None], shift
 
     def directions(self, pixels: Array) -> Array:
         """Unit vectors (n, 3) from the pinhole, in the robot frame."""
-        ideal = seen = (pixels - (self.cx, self.cy)) / (self.fx, self.fy)
+        ideal = seen = (np.asfortranarray(pixels) - (self.cx, self.cy)) / (self.fx, self.fy)
         if any(self.distortion):
             for _ in range(2 * _NEWTON_STEPS):
                 gain, shift = self._distortion_terms(ideal)
@@ -56,14 +77,14 @@ class Camera:
                 if not unsettled.any():
                     break
             ideal[np.abs(ideal - before).max(axis=1) > 1e-5] = np.nan
-        return _unit(np.column_stack([ideal, np.ones(len(ideal))]) @ rotation(self.rpy).T)
+        return _unit(_turned(_columns(*ideal.T, np.ones(len(ideal))), rotation(self.rpy)))
 
     def pixels(self, points: Array) -> Array:
         """Where points (n, 3) of the robot frame appear, seen directly."""
-        local = (points - self.position) @ rotation(self.rpy)
+        local = _turned(points - self.position, rotation(self.rpy).T)
         ideal = local[:, :2] / local[:, 2:]
         gain, shift = self._distortion_terms(ideal)
-        return np.asarray((ideal * gain + shift) * (self.fx, self.fy) + (self.cx, self.cy))
+        return np.ascontiguousarray((ideal * gain + shift) * (self.fx, self.fy) + (self.cx, self.cy))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,25 +102,25 @@ class Mirror:
         return self.flat_from or self.radius
 
     def to_local(self, points: Array) -> Array:
-        return np.asarray((points - self.apex) @ rotation(self.rpy))
+        return _turned(np.asfortranarray(points) - self.apex, rotation(self.rpy).T)
 
     def from_local(self, points: Array) -> Array:
-        return np.asarray(points @ rotation(self.rpy).T + self.apex)
+        return np.asarray(_turned(points, rotation(self.rpy)) + self.apex)
 
     def surface(self, xy: Array, with_ring: bool = True) -> tuple[Array, Array]:
         """Local points (n, 3) of the surface above `xy`, and its gradients (n, 2) there."""
-        radius = np.maximum(np.hypot(xy[:, 0], xy[:, 1]), 1e-12)
+        radius = np.maximum(_length(xy), 1e-12)
         if with_ring and self.flat_from:
             height, slope = self.profile.surface(np.minimum(radius, self.flat_from))
             slope = slope * (radius <= self.flat_from)
         else:
             height, slope = self.profile.surface(radius)
-        return np.column_stack([xy, height]), xy * (slope / radius)[:, None]
+        return _columns(*xy.T, height), xy * (slope / radius)[:, None]
 
 
 def _reflect(directions: Array, gradients: Array) -> Array:
-    normals = _unit(np.column_stack([gradients, np.full(len(gradients), -1.0)]))
-    return np.asarray(directions - 2 * np.einsum("ij,ij->i", directions, normals)[:, None] * normals)
+    normals = _unit(_columns(*gradients.T, np.full(len(gradients), -1.0)))
+    return np.asarray(directions - 2 * _dot(directions, normals)[:, None] * normals)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -131,27 +152,27 @@ class MirrorRig(Rig):
     def rays(self, pixels: Array) -> tuple[Array, Array]:
         turn = rotation(self.mirror.rpy)
         with np.errstate(all="ignore"):
-            directions = self.camera.directions(pixels) @ turn
+            directions = _turned(self.camera.directions(pixels), turn.T)
             # Newton's method from the apex's plane, which every ray meets before the surface.
             length = -self._pinhole[2] / directions[:, 2]
             if flat_from := self.mirror.flat_from:
                 to_ring = length + self.mirror.profile.surface(np.array([flat_from]))[0] / directions[:, 2]
-                on_ring = np.hypot(*(self._pinhole[:2] + to_ring[:, None] * directions[:, :2]).T) > flat_from
+                on_ring = _length(self._pinhole[:2] + to_ring[:, None] * directions[:, :2]) > flat_from
                 length[on_ring] = to_ring[on_ring]
             was_within = np.zeros(len(pixels), bool)  # a hollow part sends a step past the rim, and the next back
             for _ in range(_NEWTON_STEPS):
                 along = self._pinhole + length[:, None] * directions
                 hits, gradients = self.mirror.surface(along[:, :2])
                 gap = hits[:, 2] - along[:, 2]
-                within = (np.hypot(hits[:, 0], hits[:, 1]) <= self.mirror.radius) & (length > 0)
+                within = (_length(hits[:, :2]) <= self.mirror.radius) & (length > 0)
                 if not (np.abs(gap[within | was_within]) > 1e-10).any():
                     break
                 was_within = within
-                length += gap / (directions[:, 2] - np.einsum("ij,ij->i", gradients, directions[:, :2]))
+                length += gap / (directions[:, 2] - _dot(gradients, directions[:, :2]))
             reflected = _reflect(directions, gradients)
             missed = ~(within & (np.abs(gap) < 1e-7))
-        hits[missed] = reflected[missed] = np.nan
-        return self.mirror.from_local(hits), reflected @ turn.T
+        blank = np.where(missed, np.nan, 0.0)[:, None]
+        return self.mirror.from_local(hits) + blank, _turned(reflected, turn) + blank
 
     def _aim_error(self, xy: Array, targets: Array) -> Array:
         """How far the rays reflected above `xy` point off their targets, in stereographic terms."""
@@ -169,7 +190,7 @@ class MirrorRig(Rig):
 
     def _first_guess(self, targets: Array) -> Array:
         radii, heights, angles = self._meridian
-        reach = np.maximum(np.hypot(targets[:, 0], targets[:, 1]), 1e-12)
+        reach = np.maximum(_length(targets[:, :2]), 1e-12)
         radius = np.zeros(len(targets))
         for _ in range(2):
             radius = np.interp(
@@ -185,18 +206,19 @@ class MirrorRig(Rig):
             xy, unsettled = self._first_guess(targets), np.arange(len(targets))
             is_found = np.zeros(len(targets), bool)
             for _ in range(_NEWTON_STEPS):
-                error = self._aim_error(xy[unsettled], targets[unsettled])
+                at, aims = _rows(xy, unsettled), _rows(targets, unsettled)
+                error = self._aim_error(at, aims)
                 miss = np.abs(error).max(axis=1)
                 is_found[unsettled] = miss < 1e-7
-                going_on = (miss > 1e-11) & (np.hypot(*xy[unsettled].T) < 2 * edge)
+                going_on = np.flatnonzero((miss > 1e-11) & (_length(at) < 2 * edge))
                 if not len(unsettled := unsettled[going_on]):
                     break
-                error, at, aims = error[going_on], xy[unsettled], targets[unsettled]
+                error, at, aims = (_rows(each, going_on) for each in (error, at, aims))
                 a, c = ((self._aim_error(at + np.array([nudge, 0]), aims) - error) / nudge).T
                 b, d = ((self._aim_error(at + np.array([0, nudge]), aims) - error) / nudge).T
-                step = np.column_stack([d * error[:, 0] - b * error[:, 1], a * error[:, 1] - c * error[:, 0]])
+                step = _columns(d * error[:, 0] - b * error[:, 1], a * error[:, 1] - c * error[:, 0])
                 step /= (a * d - b * c)[:, None]
-                xy[unsettled] -= step * np.minimum(1, longest / np.hypot(step[:, 0], step[:, 1]))[:, None]
+                xy[unsettled] = at - step * np.minimum(1, longest / _length(step))[:, None]
             pixels = self.camera.pixels(self.mirror.from_local(self.mirror.surface(xy)[0]))
-            pixels[~(is_found & (np.hypot(*xy.T) <= edge))] = np.nan
+            pixels[~(is_found & (_length(xy) <= edge))] = np.nan
         return pixels

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from omnivision_ros.compiled import Array
 
-_PIXELS_AT_ONCE = 1 << 15  # keeps NumPy's temporaries in the cache, whatever the image size
+_PIXELS_AT_ONCE = 1 << 13  # keeps NumPy's temporaries in the cache, whatever the image size
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +64,7 @@ class Rig(ABC):
         total = self.width * self.height
         for start in range(0, total, _PIXELS_AT_ONCE):
             v, u = np.divmod(np.arange(start, min(start + _PIXELS_AT_ONCE, total)), self.width)
-            yield slice(start, start + len(u)), np.column_stack([u, v]).astype(float)
+            yield slice(start, start + len(u)), np.array([u, v], float).T
 
     def floor_map(self) -> Array:
         """Every pixel's floor point, float32 (height, width, 2). NaN where it has none, or is masked."""
@@ -80,7 +80,7 @@ class Rig(ABC):
         """Every pixel's ray for compiled code, float32 (height, width, 6): origin, then direction."""
         table = np.empty((self.height, self.width, 6), np.float32)
         for part, pixels in self._pixel_batches():
-            table.reshape(-1, 6)[part] = np.hstack(self.rays(pixels))
+            table.reshape(-1, 6)[part, :3], table.reshape(-1, 6)[part, 3:] = self.rays(pixels)
         return table
 
     @cached_property

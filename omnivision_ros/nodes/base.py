@@ -71,7 +71,7 @@ class StageNode(Node):
         self._heard = self._reported = time.monotonic()
         self._health: Health = (OK, "")
         self._fault: str | None = None
-        self._frames = self._dropped = 0
+        self._frames = self._dropped = self._readers = 0
         self._busy = 0.0
         self._has_worked = False
 
@@ -155,9 +155,10 @@ class StageNode(Node):
         return {}
 
     def tick(self) -> None:
-        """Report once a second, and at once when the level changes."""
+        """Report once a second, and at once when the level changes or a new reader comes."""
         (level, text), elapsed = self.health(), time.monotonic() - self._reported
-        if level == self._health[0] and elapsed < _REPORT_PERIOD - _TICK / 2:
+        before, self._readers = self._readers, self._diagnostics.get_subscription_count()
+        if level == self._health[0] and self._readers <= before and elapsed < _REPORT_PERIOD - _TICK / 2:
             return
         if level != OK and text != self._health[1] and text != self._fault:
             self.get_logger().warning(text)

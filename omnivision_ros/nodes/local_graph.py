@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any
 
 import rclpy
@@ -16,6 +18,7 @@ from omnivision_ros.nodes.tuning import new_executor, tune_process
 
 _DOMAIN = "97"  # no robot's, one hopes; the namespace keeps two graphs apart
 _LONGEST_STOP = 20.0
+_NICENESS = 10
 
 
 class NodeError(OSError):
@@ -64,6 +67,13 @@ class LocalGraph:
         process.kill()
         process.wait()
         self.processes = [other for other in self.processes if other is not process]
+
+    def give_way(self) -> None:
+        """The running nodes leave the cores to one that starts later, which on a robot would have its own."""
+        for process in self.processes:
+            for thread in Path(f"/proc/{process.pid}/task").iterdir():
+                with suppress(OSError):  # it has just ended
+                    os.setpriority(os.PRIO_PROCESS, int(thread.name), os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
 
     def listen(self, topic: str, kind: str, listener: Callable[[Any], object], **options: Any) -> Any:
         return self.node.create_subscription(message_type(kind), topic, lambda data: listener(data), 50, **options)

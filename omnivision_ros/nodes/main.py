@@ -42,8 +42,8 @@ def _build(name: str, nodes: "list[StageNode]") -> None:
             nodes.append(node := getattr(module, _ALL_NODES[each])(bus))
             if name == ALL_IN_ONE and node.is_idle:  # the images come from another process
                 nodes.pop().destroy_node()
-            else:
-                node.build()
+        for node in nodes:  # only now, so that discovery and the team link get ready meanwhile
+            node.build()
 
 
 def _spin(nodes: "list[StageNode]") -> None:

@@ -13,9 +13,11 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.nodes.local_graph import LocalGraph, NodeError
 from omnivision_ros.nodes.soak_team import SEPARATE, WITH_CAMERA, SoakRobot
+from omnivision_ros.pipeline import Pipeline
 from omnivision_ros.soak.judge import Judge
 from omnivision_ros.soak.pitch import Pitch
 from omnivision_ros.soak.summary import Summary
+from omnivision_ros.team.fusion import TeamFusion
 
 _LONGEST_START = 120.0
 _LONGEST_RECOVERY = 15.0
@@ -28,8 +30,10 @@ Fault = Callable[[], None]
 class _Soak:
     def __init__(self, graph: LocalGraph, rig: str, field: str, fps: float, say: Callable[[str], object]) -> None:
         self._graph, self._period, self._say = graph, 1 / fps, say
-        self._pitch, self.judge = Pitch(load_rig(rig), load_field(field), 0), Judge()
-        self._pitch.shoot(0.0, SEPARATE)  # compiles
+        optics, ground = load_rig(rig), load_field(field)
+        self._pitch, self.judge = Pitch(optics, ground, 0), Judge()
+        Pipeline(optics, ground).process(self._pitch.shoot(0.0, SEPARATE).frame)  # else each robot would compile
+        TeamFusion(ground, SEPARATE)
         parameters: dict[str, object] = {"rig": rig, "field": field, "fps": fps}
         self._robots = {n: SoakRobot(graph, self._pitch, self.judge, n, parameters) for n in self._pitch.conditions}
         for robot in self._robots.values():
@@ -37,7 +41,6 @@ class _Soak:
         graph.listen("/diagnostics", "diagnostic_msgs/DiagnosticArray", self._on_diagnostics)
         self._turns, self._due = itertools.cycle(self._robots.values()), time.monotonic()
         self.recoveries: dict[str, list[float]] = defaultdict(list)
-        self.start_ups: dict[str, list[float]] = defaultdict(list)
 
     def _on_diagnostics(self, report: Any) -> None:
         for status in report.status:
@@ -64,10 +67,16 @@ class _Soak:
         if self._play(_LONGEST_START, lambda: all(robot.is_well(now) for robot in robots)) > _LONGEST_START:
             raise NodeError("the robots did not find their poses and one another")
         self.judge.errors.clear()
+        for robot in robots:
+            robot.on_error = self._say
 
-    def _recover(self, name: str, robot: SoakRobot) -> None:
+    def _recover(self, name: str, robot: SoakRobot, restarted: str | None = None) -> None:
         ended = time.time()
-        self.recoveries[name].append(seconds := self._play(_LONGEST_RECOVERY, lambda: robot.is_well(ended)))
+
+        def is_over() -> bool:
+            return robot.is_well(ended) and (restarted is None or robot.has_reported(restarted, ended))
+
+        self.recoveries[name].append(seconds := self._play(_LONGEST_RECOVERY, is_over))
         self._say(f"robot {robot.number}, {name}: right again after {seconds:.1f} s")
         self._play(_PAUSE)
 
@@ -76,11 +85,10 @@ class _Soak:
         robot.kill(node)
         robot.silent_since = time.time() if node in _MUTE_WITHOUT else math.inf
         self._play(_FAULT)
+        self._graph.give_way()
         robot.start(node)
-        robot.silent_since, started = math.inf, time.time()
-        name = f"{node} killed"
-        self.start_ups[name].append(self._play(_LONGEST_START, lambda: robot.has_reported(node, started)))
-        self._recover(name, robot)
+        robot.silent_since = math.inf
+        self._recover(f"{node} killed", robot, node)
 
     def _blind(self, number: int) -> None:
         robot, condition = self._robots[number], self._pitch.conditions[number]
@@ -126,4 +134,4 @@ def soak(rig: str, field: str, minutes: float, fps: float, log: IO[bytes], say: 
             memory.append(play.memory())
             if (seconds := time.monotonic() - started) > 60 * minutes:
                 break
-        return Summary(seconds, play.judge, play.recoveries, play.start_ups, memory)
+        return Summary(seconds, play.judge, play.recoveries, memory)

@@ -32,6 +32,7 @@ class SoakRobot:
         self, graph: LocalGraph, pitch: Pitch, judge: Judge, number: int, parameters: dict[str, object]
     ) -> None:
         self._graph, self._pitch, self._judge, self.number = graph, pitch, judge, number
+        self.on_error: Callable[[str], object] = bool
         self._name, self._packer = f"robot{number}", RosPacker()
         start = "'{} {} {}'".format(*pitch.scene(time.time(), number).pose)
         link = {"team": f"soak{os.getpid()}", "team_domain": LinkSettings.team_domain + 1, "team_peers": "127.0.0.1"}
@@ -94,9 +95,15 @@ class SoakRobot:
         return self._truths.get(stamp)
 
     def _on_result(self, topic: str, message: Any) -> None:
+        before = self._judge.errors.copy()
+        self._judge_result(topic, message)
+        for error in self._judge.errors - before:
+            self.on_error(f"robot {self.number}, {topic} at {stamp_of(message) / 1e9:.2f}: {error}")
+
+    def _judge_result(self, topic: str, message: Any) -> None:
         truth, judge = self._truth(stamp_of(message)), self._judge
         if topic == "world":  # it goes on without frames, and then has stamps of its own
-            now = truth[0] if truth else time.time()
+            now = truth[0] if truth else stamp_of(message) / 1e9  # no clock is off while a robot is silent
             mates = [self.team[robot.id] for robot in message.robots if robot.id in self.team]
             judge.world(now - mate.silent_since for mate in mates)
             if truth and len(mates) == len(self.team) - 1:

@@ -46,14 +46,13 @@ class TeamFusionNode(StageNode):
 
     def __init__(self, bus: Bus) -> None:
         super().__init__("team_fusion", bus)
-        self._link: TeamLink | None = None
-
-    def build(self) -> None:
         robot, link = self.shared.robot_id, self.settings(LinkSettings)
         if robot and link.team_domain == self.context.get_domain_id():
             raise InputError(f"team_domain is {link.team_domain}, as is ROS_DOMAIN_ID; the team needs one of its own")
-        self._link = TeamLink(robot, link) if robot else None  # first, since its process takes a while to start
-        self._fusion = TeamFusion(load_field(self.shared.field), robot or 1, self.settings(TeamSettings))
+        self._link = TeamLink(robot, link) if robot else None  # already, since its process takes a while to start
+
+    def build(self) -> None:
+        self._fusion = TeamFusion(load_field(self.shared.field), self.shared.robot_id or 1, self.settings(TeamSettings))
         self._link_fault: str | None = None
         self._world = World(0.0, None, ())
         self._lead = self.get_clock().now().nanoseconds / 1e9 - time.monotonic()  # of the images' clock

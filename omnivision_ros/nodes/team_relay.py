@@ -3,6 +3,7 @@
 ROS and Fast DDS take their network settings once a process, and the team's differ from the robot's own.
 """
 
+import importlib
 import os
 import signal
 import socket
@@ -48,13 +49,8 @@ def main(descriptor: str, robot: str, *peers: str) -> int:
     from rclpy.qos import QoSProfile, ReliabilityPolicy
     from rclpy.signals import SignalHandlerOptions
 
-    from omnivision_ros.nodes.links import message_type
-
-    parent, kind, ended = (
-        socket.socket(fileno=int(descriptor)),
-        message_type("omnivision_ros/TeamReport"),
-        threading.Event(),
-    )
+    kind = importlib.import_module("omnivision_ros.msg").TeamReport  # `links` would load Numba, and double the start
+    parent, ended = socket.socket(fileno=int(descriptor)), threading.Event()
     while not _parent_has_gone(parent) and not (addresses := usable_addresses(peers)):
         time.sleep(_POLL)
     if _parent_has_gone(parent):

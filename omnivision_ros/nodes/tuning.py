@@ -1,4 +1,4 @@
-"""Setting a process up to carry images: memory, Fast DDS and the executor."""
+"""Setting a process up to carry images: threads, memory, Fast DDS and the executor."""
 
 import ctypes
 import fcntl
@@ -32,7 +32,8 @@ def _free_dead_segments() -> None:
 
 
 def tune_process() -> None:
-    """Call it before `rclpy.init`. Whoever has set up Fast DDS keeps that set-up."""
+    """Call it before NumPy is imported and `rclpy.init`. Whoever has set up Fast DDS keeps that set-up."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
     # Else each image's memory goes back to the system, and getting it again takes longer than the frame's work.
     with suppress(AttributeError):
         mallopt = ctypes.CDLL(None).mallopt

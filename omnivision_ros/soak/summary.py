@@ -13,8 +13,7 @@ _MOST_GROWTH = 1.03
 class Summary(NamedTuple):
     seconds: float
     judge: Judge
-    recoveries: dict[str, list[float]]  # by fault; after a kill, from when the node runs again
-    start_ups: dict[str, list[float]]  # how long it took to
+    recoveries: dict[str, list[float]]  # by fault; after a kill, from when the new process is started
     memory: list[list[float]]  # after each fault: megabytes of each robot that is never killed
 
     def _memory(self) -> tuple[float, float]:
@@ -30,13 +29,9 @@ class Summary(NamedTuple):
         return [*+self.judge.errors, *slow, *["memory grew"] * (late > _MOST_GROWTH * early)]
 
     def lines(self) -> Iterator[str]:
-        yield f"{'':26}{'times':>6}{'recovery, s':>17}{'start-up, s':>17}"
-        yield f"{'':32}" + f"{'median':>10}{'worst':>7}" * 2
+        yield f"{'recovery, s':26}{'times':>6}{'median':>10}{'worst':>7}"
         for name, times in self.recoveries.items():
-            columns = (
-                f"{statistics.median(each):10.1f}{max(each):7.1f}" for each in (times, self.start_ups.get(name)) if each
-            )
-            yield f"{name:26}{len(times):6}{''.join(columns)}"
+            yield f"{name:26}{len(times):6}{statistics.median(times):10.1f}{max(times):7.1f}"
         errors = ", ".join(f"{count} times {name}" for name, count in (+self.judge.errors).items())
         inside = ", ".join(f"{name} {share:.1%}" for name, share in self.judge.shares_inside().items())
         yield f"\nplayed      {self.seconds / 60:.1f} minutes, {self.judge.poses} poses"
