@@ -1,6 +1,7 @@
 """Each compiled kernel of a frame's work, against a plain NumPy statement of what it does."""
 
 import math
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -18,7 +19,10 @@ from omnivision_ros.localization.filter import PoseFilter
 from omnivision_ros.localization.hough import ANGLES, hough_transform
 from omnivision_ros.localization.points import thinned, usable_points
 from omnivision_ros.obstacles.clustering import _median
+from omnivision_ros.obstacles.detector import _select
+from omnivision_ros.obstacles.marker import markers_of
 from omnivision_ros.sensors.bumpers import read_bumpers
+from omnivision_ros.simulation.renderer import _own_robot
 from omnivision_ros.team.assignment import cheapest_columns
 from omnivision_ros.vision import runs as run_kernels
 from omnivision_ros.vision.blobs import find_blobs
@@ -215,6 +219,44 @@ def test_the_median_is_numpys(random):
     for count in (1, 2, 7, 30):
         values = random.random(count)
         assert _median(values, np.empty(count)) == pytest.approx(np.median(values))
+
+
+def test_clusters_are_kept_by_their_width_range_and_place(random):
+    clusters = random.uniform((-9, -9, 0, 0, 0, 0, 0, 0), (9, 9, 0.6, 1, 1, 3, 1, 1), (500, 8))
+    clusters[:, 6:] = clusters[:, 6:].round()
+    (width, row_width, covered, stands_out), reach = clusters.T[[2, 5, 6, 7]], np.hypot(*clusters.T[:2])
+    could_be = (row_width <= 2.2) & (width >= np.where(covered, 0.12, 0.2)) & (reach <= 8)
+    could_be &= width / reach > math.radians(1.5)
+    on_field = (np.abs(POSE.transform(clusters[:, :2])) <= (9, 6) + 0.6 * stands_out[:, None]).all(axis=1)
+    for pose, expected in ((POSE, could_be & on_field), ([math.nan] * 3, could_be)):
+        kept, _ = _select(clusters, np.empty(0), 360, (0.2, 2.2, 8.0), (9.0, 6.0, 0.6), *pose)
+        assert np.array_equal(kept, clusters[expected, :5])
+    assert 50 < (could_be & on_field).sum() < could_be.sum()
+
+
+def test_a_robot_wears_the_largest_patch_that_no_nearer_robot_could_wear(random):
+    places, patches = random.uniform(-4, 4, (30, 2)), random.random((200, 6))
+    patches = patches * (1, 900, 0, math.tau, 0.4, 0.2) + (0, 0, 0.7, 0, -0.3, 0)
+    patches[:, 0] = random.choice([0, BLUE, YELLOW, ORANGE], 200)
+    colour, pixels, origin_z, bearing, elevation, span = patches.T
+    seen = (places @ (1, 1j))[:, None] * np.exp(-1j * bearing)  # by robot and patch: along and across the line of sight
+    height, size = origin_z + (seen.real - 0.15) * np.tan(elevation), span * seen.real
+    fits = (abs(seen.imag) < 0.22) & (size > 0.06) & (size < 0.65) & (height > 0.28) & (height < 0.9) & (colour > 0)
+    worn = fits & (seen.real == np.where(fits, seen.real, np.inf).min(axis=0))
+    expected = colour[(worn * pixels).argmax(axis=1)] * worn.any(axis=1)
+    assert markers_of(places, patches.ravel()).tolist() == expected.tolist() and 10 < worn.sum() < fits.sum()
+
+
+def test_rays_that_are_skipped_end_where_reading_them_would():
+    short_of_the_barrier = np.linalg.norm(RIG.floor_map(), axis=2) < 5
+    masked, features = replace(RIG, mask=short_of_the_barrier & ~_own_robot(RIG)[0]), []
+    for stride in (2, 1):
+        segmenter = Segmenter(masked)
+        segmenter._scan = segmenter._scan._replace(stride=stride)
+        features.append((segmenter.process(frame_of()), segmenter._samples.is_read[:360].sum()))
+    (skipping, read), (reading, all_read) = features
+    assert read < 220 and all_read == 360 and len(reading.obstacle_points) > 15
+    assert skipping.obstacle_points[:, :2] == pytest.approx(reading.obstacle_points[:, :2], abs=0.03)
 
 
 def test_each_bumper_feels_the_second_nearest_point_of_its_sector(random):

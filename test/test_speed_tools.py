@@ -66,6 +66,18 @@ def test_no_frame_needs_a_kernel_that_the_start_did_not_load():
     assert python(PLAY) == "set()\n"
 
 
+def test_a_robot_starts_without_scipys_slow_imports():
+    start = """
+import sys
+from omnivision_ros import Pipeline, load_field, load_rig
+from omnivision_ros.team.fusion import TeamFusion
+Pipeline(load_rig("demo"), field := load_field("msl18")), TeamFusion(field, 1)
+print(sys.modules.keys() & {f"scipy.{name}" for name in ("linalg", "optimize", "interpolate", "spatial")})
+"""
+    python(start)  # compiling does need them
+    assert python(start) == "set()\n"
+
+
 def test_kernels_are_compiled_once_and_then_read_from_a_read_only_cache(tmp_path):
     if subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode:
         pytest.skip("needs the right to make a mount namespace")

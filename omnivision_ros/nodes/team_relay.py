@@ -15,6 +15,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from omnivision_ros.nodes.fast_dds import profile_variable
 from omnivision_ros.nodes.team_network import LONGEST_REPORT, TOPIC, fast_dds_profile, usable_addresses
 
 ARRIVAL = struct.Struct("d")  # by `time.monotonic`, before each report
@@ -62,8 +63,7 @@ def main(descriptor: str, robot: str, *peers: str) -> int:
 
     with tempfile.NamedTemporaryFile("w", suffix=".xml") as profile:
         print(fast_dds_profile(int(os.environ["ROS_DOMAIN_ID"]), addresses, peers), file=profile, flush=True)
-        variable = "FASTRTPS" if os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy") else "FASTDDS"
-        os.environ[f"{variable}_DEFAULT_PROFILES_FILE"] = profile.name
+        os.environ[profile_variable()] = profile.name
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         quiet = [rclpy.Parameter("start_type_description_service", value=False)]
         try:

@@ -17,6 +17,8 @@
           <leaseAnnouncement><sec>0</sec><nanosec>400000000</nanosec></leaseAnnouncement>
         </discovery_config>
       </builtin>
+      <!-- The usual offset of the port for messages. Our nodes take another at each start. -->
+      <port><offsetd3>11</offsetd3></port>
       <userTransports><transport_id>images</transport_id></userTransports>
     </rtps>
   </participant>
