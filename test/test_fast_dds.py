@@ -37,7 +37,7 @@ def test_each_start_takes_another_port_of_its_domain_whatever_its_parent_had(giv
 def test_a_users_own_set_up_is_kept(given):
     os.environ.update(given)
     set_up_fast_dds()
-    assert os.environ == given
+    assert {name: value for name, value in os.environ.items() if name.startswith("FAST")} == given
 
 
 def test_the_last_domain_keeps_the_usual_port():

@@ -14,9 +14,11 @@ from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.team.ball import fuse_ball
 from omnivision_ros.team.fusion import TeamFusion
-from omnivision_ros.team.own_view import View
-from omnivision_ros.team.report import Report, SeenBall
+from omnivision_ros.team.image_clock import ImageClock
+from omnivision_ros.team.own_view import View, on_field
+from omnivision_ros.team.report import Report, SeenBall, Side
 from omnivision_ros.team.settings import TeamSettings
+from omnivision_ros.team.sides import Sides, agreement
 from omnivision_ros.team.world import World, WorldRobot
 from omnivision_ros.vision.colours import Colour
 
@@ -197,6 +199,28 @@ def test_a_side_borrowed_from_a_flipped_robot_does_not_outvote_a_right_one():
     assert 1 not in squad.play(40).flipped()
 
 
+def test_a_chance_match_with_the_twin_is_undone_by_what_does_not_match():
+    def report(robot, *things):
+        return on_field(Report(0, robot, 0, 0.0), view_from(robot, 0.0, *things))
+
+    mine = report(1, (-3.0, -2.0), (-2.0, -4.0), (-2.5, 1.0))
+    assert agreement(mine, report(4, (3.0, 2.0)), 0.0, 0) < 0
+    assert agreement(mine, report(4, (3.0, 2.0), (6.0, 5.0), (7.0, 3.0)), 0.0, 0) == 0
+
+
+@pytest.mark.parametrize(
+    ("votes", "verdict"),
+    [((0.9, 0.9, 0), (False, Side.BORROWED)), ((-0.9, 0, -0.9), (True, Side.BORROWED)), ((0.9, 0.4, 0), None),
+     ((0.9, 0.95, -0.2), None)],
+)  # fmt: skip
+def test_an_ambiguous_robot_adds_up_glimpses_that_all_point_one_way(votes, verdict):
+    sides, mates = Sides(1), {robot: Report(0, robot, 0, 0.0, side=Side.KNOWN) for robot in (2, 3, 4)}
+    for step in range(50):
+        for robot, vote in zip(mates, votes, strict=True):
+            sides.weigh(robot, vote, step / 10)
+    assert sides.judge(Side.UNKNOWN, mates, 5.0) == verdict
+
+
 def test_robots_that_all_lack_the_side_still_share():
     squad = Squad(3)
     for robot, eye in squad.eyes.items():
@@ -224,6 +248,28 @@ def test_a_team_mates_clock_has_no_effect_even_when_it_steps(offset):
     shifted.clocks[2] = 0.0
     for _ in shifted.steps(1):
         assert math.dist(shifted.worlds[1].robots[0][2:4], shifted.match.places(shifted.time)[1]) < 0.2
+
+
+def test_reports_are_no_older_after_their_senders_clock_has_jumped_again_and_again():
+    squad = Squad(2).play(0.3)
+    age = squad.worlds[1].robots[0].age
+    for offset in (-3600, 0) * 5:
+        squad.clocks[2] = offset
+        squad.play(0.2)
+    assert squad.worlds[1].robots[0].age == pytest.approx(age, abs=0.01)
+
+
+@pytest.mark.parametrize("clock_error", [0.0, 500.0])
+def test_one_late_image_does_not_age_the_reports_that_follow(clock_error):
+    mine, theirs, clock = TeamFusion(FIELD, 1), TeamFusion(FIELD, 2), ImageClock(0.0)
+    for now, latency in [(1.0, 0.01), (1.1, 0.01), (1.6, 0.45), (1.7, 0.01), (1.8, 0.01)]:
+        theirs.observe(view_from(2, now))
+        lead, stamp = clock.lead, now - latency + clock_error
+        assert clock.note(stamp, now, now) == pytest.approx(0 if clock_error else latency)
+        mine.inbox.shift(clock.lead - lead)
+        mine.receive(theirs.report(), now + clock.lead)
+        world = mine.observe(view_from(1, stamp))
+    assert world.robots[0].age < 0.01
 
 
 FAULTS = {

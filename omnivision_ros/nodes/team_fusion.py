@@ -21,13 +21,13 @@ from omnivision_ros.nodes.team_link import TeamLink
 from omnivision_ros.nodes.team_network import LONGEST_REPORT
 from omnivision_ros.nodes.view_inlet import ViewInlet
 from omnivision_ros.team.fusion import TeamFusion
+from omnivision_ros.team.image_clock import ImageClock
 from omnivision_ros.team.own_view import View
 from omnivision_ros.team.report import Report
 from omnivision_ros.team.settings import TeamSettings
 from omnivision_ros.team.world import World
 
 _BLIND = 0.18  # seconds without a frame, after which the world goes on without one
-_LONGEST_LATENCY = 0.25
 _UNWATCHED = 0.1  # seconds between steps while the world goes to no one
 
 
@@ -55,7 +55,7 @@ class TeamFusionNode(StageNode):
         self._fusion = TeamFusion(load_field(self.shared.field), self.shared.robot_id or 1, self.settings(TeamSettings))
         self._link_fault: str | None = None
         self._world = World(0.0, None, ())
-        self._lead = self.get_clock().now().nanoseconds / 1e9 - time.monotonic()  # of the images' clock
+        self._images_clock = ImageClock(self.get_clock().now().nanoseconds / 1e9 - time.monotonic())
         self._viewed = self._stepped = time.monotonic()
         self._put_off: tuple[int, View, float] | None = None
         self._worlds = self.outlet("world", "omnivision_ros/World", pack_world)
@@ -68,9 +68,9 @@ class TeamFusionNode(StageNode):
 
     def _on_view(self, stamp: int, view: View) -> None:
         started = self._viewed = time.monotonic()
-        latency = (self.get_clock().now().nanoseconds - stamp) / 1e9
-        latency = latency if 0 < latency < _LONGEST_LATENCY else 0.0  # else the stamps are by some other clock
-        self._lead = view.stamp + latency - started
+        lead = self._images_clock.lead
+        latency = self._images_clock.note(view.stamp, self.get_clock().now().nanoseconds / 1e9, started)
+        self._fusion.inbox.shift(self._images_clock.lead - lead)
         self._put_off = stamp, view, latency
         outlets = self._worlds, self._reports, self._markers
         if self._link or started - self._stepped > _UNWATCHED or any(outlet.audience for outlet in outlets):
@@ -85,7 +85,7 @@ class TeamFusionNode(StageNode):
         fusion, self._stepped, self._put_off = self._fusion, time.monotonic(), None
         for arrived, data in self._link.arrivals() if self._link else ():
             try:
-                fusion.receive(_decode(data), arrived + self._lead)
+                fusion.receive(_decode(data), arrived + self._images_clock.lead)
             except InputError as error:
                 fusion.inbox.complain(str(error), view.stamp)
         self._world = fusion.observe(view)
@@ -109,7 +109,7 @@ class TeamFusionNode(StageNode):
     def tick(self) -> None:
         self._link_fault = self._link.fault() if self._link else None
         if time.monotonic() - self._viewed > _BLIND:
-            now = max(time.monotonic() + self._lead, 0.0)
+            now = max(time.monotonic() + self._images_clock.lead, 0.0)
             self._step(round(now * 1e9), View(now, None), 0.0)
         super().tick()
 

@@ -98,6 +98,7 @@ class TeamFusion:
     def _advance(self, stamp: float) -> float:
         if not -_TIME_JUMP < stamp - self._now < 10:
             self.inbox.reset()
+            self._uptime += REPORT_LIFE  # the gap is unknown, and too short a one would make our reports look late
             self._start_over(stamp)
         self._uptime += max(stamp - self._now, 0.0)
         self._now = max(stamp, self._now)

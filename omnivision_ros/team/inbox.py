@@ -7,7 +7,7 @@ from omnivision_ros.geometry.field import Field
 from omnivision_ros.team.report import Report, check_report
 
 REPORT_LIFE = 0.7  # seconds
-_DRIFT = 1e-3  # between two clocks, at most
+_DRIFT = 0.02  # seconds a second by which a lasting delay is put down to the clocks
 _TAKEOVER = 0.5  # seconds of silence, after which a new run of a robot is its restart
 _COMPLAINT_LIFE = 3.0
 _MOST_COMPLAINTS = 8
@@ -31,6 +31,11 @@ class Inbox:
     def reset(self) -> None:
         self._senders.clear()
         self._complaints.clear()
+
+    def shift(self, seconds: float) -> None:
+        """Our clock has been set forward. Else a single late image would make all later reports look old."""
+        for sender in self._senders.values():
+            sender.heard, sender.least_delay = sender.heard + seconds, sender.least_delay + seconds
 
     def complain(self, text: str, now: float) -> None:
         self.ignored += 1

@@ -10,6 +10,8 @@ from omnivision_ros.team.report import ALONG, MARKER, Report, Side
 _MEMORY = 0.8  # seconds over which evidence is averaged
 _SURE, _DOUBTFUL = 1.0, -0.1  # in the units of `agreement`
 _MATE_WEIGHT, _BALL_WEIGHT = 2.0, 2.5
+_MISS_WEIGHT, _PLAIN_SIGHT = 0.5, 7.0  # of what the other robot overlooks within so many metres
+_SURE_TOGETHER = 1.5  # summed over team-mates of whom none disagrees
 _LARGEST_VOTE = 4.0
 _PROBATION = 30.0  # seconds unopposed, after which a borrowed side counts as known
 
@@ -47,6 +49,26 @@ def _robots_matched(
     return total
 
 
+@in_place
+def _overlooked(
+    shown: tuple[float, float, float], shown_rows: Array, viewer: tuple[float, float, float], viewer_rows: Array,
+    sign: float, slack: float,
+) -> int:  # fmt: skip
+    """How much of what one robot reports another does not, although it sees things farther off."""
+    sight, count = 0.0, 0
+    for j in range(len(viewer_rows)):
+        sight = max(sight, math.hypot(viewer_rows[j, 0] - viewer[0], viewer_rows[j, 1] - viewer[1]))
+    for i in range(-1, len(shown_rows)):
+        x, y, sigma, _ = _thing(shown, shown_rows, i)
+        is_missing = math.hypot(sign * x - viewer[0], sign * y - viewer[1]) < min(sight, _PLAIN_SIGHT)
+        for j in range(-1 if i >= 0 else 0, len(viewer_rows)):
+            other_x, other_y, other_sigma, _ = _thing(viewer, viewer_rows, j)
+            gap = math.hypot(sign * x - other_x, sign * y - other_y)
+            is_missing = is_missing and gap >= slack + 1.5 * math.hypot(sigma, other_sigma)
+        count += is_missing
+    return count
+
+
 def agreement(mine: Report, theirs: Report, lag: float, foe_marker: int) -> float:
     """What matches as the reports stand, less what matches with one turned round. `theirs` is `lag` seconds older."""
     assert mine.pose and theirs.pose
@@ -54,11 +76,15 @@ def agreement(mine: Report, theirs: Report, lag: float, foe_marker: int) -> floa
     (vx, vy), total = theirs.velocity, 0.0
     others = (theirs.pose.x + lag * vx, theirs.pose.y + lag * vy, theirs.sigma), theirs.obstacles
     for sign in (1.0, -1.0):
-        total += sign * _robots_matched(*ours, *others, sign, 0.3 + 2 * abs(lag), float(foe_marker))
+        slack = 0.3 + 2 * abs(lag)
+        matched = _robots_matched(*ours, *others, sign, slack, float(foe_marker))
+        missed = _overlooked(*ours, *others, sign, slack) + _overlooked(*others, *ours, sign, slack)
         if mine.ball and theirs.ball:
             place = sign * (theirs.ball.x + lag * theirs.ball.vx), sign * (theirs.ball.y + lag * theirs.ball.vy)
             slack = 0.3 + 3 * abs(lag) + 2 * math.hypot(mine.ball.sigma_along, theirs.ball.sigma_along)
-            total += sign * _BALL_WEIGHT * (math.dist(mine.ball[:2], place) < slack)
+            matched += _BALL_WEIGHT * (math.dist(mine.ball[:2], place) < slack)
+        # Two views that overlap match here and there by chance. Misses undo that, but prove nothing by themselves.
+        total += sign * max(matched - _MISS_WEIGHT * missed, 0.0)
     return total
 
 
@@ -67,9 +93,7 @@ class Sides:
 
     def __init__(self, robot: int) -> None:
         self._robot = robot
-        self._standing: dict[
-            int, tuple[float, float]
-        ] = {}  # by robot: the mean agreement, and when it was last weighed
+        self._standing: dict[int, tuple[float, float]] = {}  # by robot: the mean agreement, and when it was weighed
         self._borrowed: float | None = None
 
     def forget(self, robot: int | None = None) -> None:
@@ -123,7 +147,15 @@ class Sides:
         if mine == Side.BORROWED and (lead >= 0 or not voters):
             self._borrowed = None if side == Side.KNOWN else self._borrowed
             return None
-        return Verdict(lead < 0, side) if lead else None
+        return Verdict(lead < 0, side) if lead else self._by_glimpses(voters)
+
+    def _by_glimpses(self, voters: set[int]) -> Verdict | None:
+        """Far from the play, a robot shares too little with any one team-mate."""
+        means = [self._mean(robot) for robot in voters]
+        for sign in (1, -1):
+            if sign * sum(means) > _SURE_TOGETHER and all(sign * mean > _DOUBTFUL for mean in means):
+                return Verdict(sign < 0, Side.BORROWED)
+        return None
 
     def accept(self, verdict: Verdict, now: float) -> None:
         self._borrowed = now if verdict.side == Side.BORROWED else None
