@@ -73,8 +73,7 @@ class CameraNode(StageNode):
         self.executor.create_task(self._play_if_wanted)
 
     def _play_if_wanted(self) -> None:
-        is_endless = self._source.is_live or self._playback.source == SIMULATOR
-        if self._player is None and (is_endless or self._has_had_audience()):
+        if self._player is None and (self._source.is_live or self._has_had_audience()):
             self._player = Player(self._source, self._deliver, lambda: self._playback.rate, lambda: self._playback.loop)
             self._player.start()
 
