@@ -105,7 +105,7 @@ def test_scanlines_take_their_pixels_from_the_label_image(random):
     read_scanlines(image, scan, samples := Samples.of(scan), np.arange(len(scan.starts) - 1))
     u, v = scan.pixels.T[:2]
     assert (samples.luma == image.pixels[v, u] & 255).all()
-    assert (samples.labels == np.where(scan.masked, HIDDEN, image.labels[v, u])).all()
+    assert (samples.labels == np.where(scan.masked, HIDDEN, image.labels[v, u].astype(int))).all()
 
 
 def test_rows_are_paired_with_columns_as_cheaply_as_by_scipy(random):
