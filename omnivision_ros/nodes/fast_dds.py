@@ -1,6 +1,7 @@
 """Setting Fast DDS up to carry images, and to outlive a killed node."""
 
 import fcntl
+import functools
 import os
 import random
 import time
@@ -36,8 +37,13 @@ def profile_variable() -> str:
     return f"FAST{'RTPS' if is_before_kilted() else 'DDS'}_DEFAULT_PROFILES_FILE"
 
 
+@functools.cache
+def _preset_text() -> str:
+    return _PRESET.read_text()
+
+
 def _with_offset(offset: int) -> str:
-    return _PRESET.read_text().replace(_USUAL_OFFSET, f"<offsetd3>{offset}</offsetd3>")
+    return _preset_text().replace(_USUAL_OFFSET, f"<offsetd3>{offset}</offsetd3>")
 
 
 def _is_ours(path: str) -> bool:
