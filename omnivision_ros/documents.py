@@ -107,6 +107,9 @@ class Section:
             self.fail(key, f"has {len(items)} rows; the limit is {MAX_ROWS}")
         return items
 
+    def is_list(self, key: str) -> bool:
+        return isinstance(self._content.get(key), list)
+
     def text(self, key: str) -> str:
         value = self._get(key)
         if not isinstance(value, str):

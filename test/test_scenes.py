@@ -13,6 +13,7 @@ from staging import FIELD, ON_DEMO, RIG, field_named, is_at
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import Slip
+from omnivision_ros.simulation.scene import Robot
 from omnivision_ros.simulation.scene_file import load_scene
 from omnivision_ros.simulation.world import Script, Simulation, World
 
@@ -36,7 +37,7 @@ def test_a_version_1_scene_opens_whole():
     assert (script.ball, script.kicks.tolist()) == ((-1.2, 1.9), [[0.1, 1, -0.5, 2]])
     scene = World(script, FIELD, 0.25).scene(1.0)
     assert scene.pose == pytest.approx((-2, 1, 1.4)) and scene.light == pytest.approx((0.85, 0.9, 0.95))
-    assert scene.robots == ((pytest.approx(-3.7), 3.6, "magenta"), (-3.3, -1, "cyan"))
+    assert scene.robots == (Robot(pytest.approx(-3.7), 3.6, "magenta"), Robot(-3.3, -1, "cyan"))
     assert (scene.carpet, scene.ball_colour) == ((60, 110, 50), "yellow")
 
 
@@ -71,7 +72,7 @@ def test_the_ball_rolls_to_rest_and_a_lob_is_a_parabola_that_bounces_lower():
 def test_the_ball_comes_back_off_a_wall_or_a_robot_but_flies_over_the_robot():
     fast = kicked(0, 20, 0, field=field_named("classic"))
     assert 2.0 < max(abs(fast.scene(time).ball[1]) for time in np.arange(0, 1, 0.005)) <= 2.25 - 0.11 + 1e-6
-    keeper = (("cyan", np.array([[0.0, 1.5, 0]])),)
+    keeper = ((Robot(0, 0), np.array([[0.0, 1.5, 0]])),)
     assert kicked(3, 0, 0, robots=keeper).scene(1).ball[0] < 1 and kicked(3, 0, 5, robots=keeper).scene(1).ball[0] > 2.9
 
 

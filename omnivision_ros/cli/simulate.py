@@ -38,7 +38,14 @@ def _truth(index: int, shot: Shot) -> dict[str, Any]:
         "pose": rounded(**scene.pose._asdict()),
         "odometry": rounded(**shot.odometry._asdict()),
         "ball": scene.ball and seen(*scene.ball) | rounded(z=scene.ball_height),
-        "obstacles": [seen(robot.x, robot.y) | {"marker": robot.marker} for robot in scene.robots],
+        "obstacles": [
+            *(
+                seen(one.x, one.y) | {"kind": "robot", "marker": None if one.shirt else one.marker}
+                for one in scene.robots
+            ),
+            *(seen(one.x, one.y) | {"kind": "person", "marker": None} for one in scene.people),
+            *(seen(one.x, one.y) | {"kind": "box", "marker": None} for one in scene.boxes),
+        ],
     }
 
 

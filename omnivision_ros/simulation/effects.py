@@ -26,6 +26,7 @@ class Effects(NamedTuple):
     slant: tuple[float, float] = (0.5, 0.3)
     uneven: float = 0.0
     patches: tuple[tuple[float, ...], ...] = ()  # rows of x, y, radius, gain
+    shade: float = 0.0
 
 
 def light_grid(effects: Effects, half_length: float, half_width: float, seed: int) -> Array:

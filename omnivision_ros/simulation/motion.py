@@ -8,12 +8,13 @@ import numpy as np
 
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.simulation.scene import BALL_RADIUS, GRAVITY, ROBOT_HEIGHT
+from omnivision_ros.simulation.scene import BALL_RADIUS, GRAVITY, ROBOT_HEIGHT, Person
 
 _ROLLING = 0.5  # m/s^2 by which carpet slows the ball
 _BOUNCE = 0.6  # share of its speed that the ball keeps, off the floor or a panel
 _BOUNCE_OFF_ROBOT = 0.3
 _LEAST_HOP = 0.3  # m/s
+_PACE = 0.55  # metres, of a person who walks
 
 
 def along(path: Array, time: float) -> list[float]:
@@ -22,6 +23,22 @@ def along(path: Array, time: float) -> list[float]:
     start, end = path[max(after - 1, 0)].tolist(), path[min(after, len(path) - 1)].tolist()
     share = (time - start[0]) / (end[0] - start[0]) if end[0] > start[0] else 0.0
     return [a + share * (b - a) for a, b in zip(start[1:], end[1:], strict=True)]
+
+
+def walking(person: Person, path: Array, time: float) -> Person:
+    """A person on a path of time, x and y. They face the way that they last went, and stand with their feet level."""
+    x, y = along(path, time)
+    steps = np.diff(path[:, 1:], axis=0)
+    lengths = np.hypot(steps[:, 0], steps[:, 1])
+    moves = np.flatnonzero(lengths)
+    if not len(moves):
+        return person._replace(x=x, y=y)
+    move = moves[max(int(path[moves, 0].searchsorted(time, "right")) - 1, 0)]
+    # A whole number of paces, so that the feet are level at each row of the path.
+    paces = max(round(lengths[move] / _PACE), 1)
+    share = math.dist((x, y), path[move, 1:]) / lengths[move]
+    stride = lengths[move] / paces * math.sin(math.pi * paces * share)
+    return person._replace(x=x, y=y, yaw=math.atan2(steps[move, 1], steps[move, 0]), stride=float(stride))
 
 
 def driven(pose: Pose, velocity: tuple[float, float, float], seconds: float) -> Pose:
@@ -47,7 +64,7 @@ class Slip(NamedTuple):
 
 
 class Body(NamedTuple):
-    """A robot, as the ball meets it."""
+    """A robot or a person, as the ball meets it."""
 
     x: float
     y: float

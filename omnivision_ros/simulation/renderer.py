@@ -11,10 +11,12 @@ from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.field_map import map_field
 from omnivision_ros.simulation.effects import Effects, Sensor, light_grid
-from omnivision_ros.simulation.scene import BORDER, COLOURS, Scene, between
-from omnivision_ros.simulation.solids import BODY, beacons_of, panels_of, shadows_of, solids_of
-from omnivision_ros.simulation.tracer import Ground, sight_of, trace
+from omnivision_ros.simulation.hall import carpet_half_size
+from omnivision_ros.simulation.scene import BORDER, COLOURS, Scene, between, bgr_of
+from omnivision_ros.simulation.solids import BODY, Solids, flats_of, shadows_of
+from omnivision_ros.simulation.tracer import Ground, View, sight_of, trace
 
+_EMPTY_HALL = (112.0, 120.0, 126.0)  # blue, green and red
 _DECK = 0.25  # height of the robot's own top plate
 _POSTS = np.radians([60, 180, -60])
 _POST_HALF_ANGLE = math.radians(1.6)
@@ -52,16 +54,13 @@ class Renderer:
     """The same effects and seed give the same frames, in the same order."""
 
     def __init__(self, rig: Rig, field: Field, effects: Effects | None = None, seed: int = 0) -> None:
-        self._rig, self._effects = rig, effects or Effects()
-        self._sight, self._panels, self._beacons = sight_of(rig.ray_table), panels_of(field), beacons_of(field)
+        self._rig, self._field, self._effects = rig, field, effects or Effects()
+        self._sight, self._solids = sight_of(rig.ray_table), Solids(field)
         half = field.length / 2 + BORDER, field.width / 2 + BORDER
         light = light_grid(self._effects, *half, seed)
         # Tracing is in 8 bits, so the brightest light is taken out here, and put back by the sensor.
         self._brightest = float(light.max(initial=1.0))
-        self._ground = Ground(
-            map_field(field), field.line_width / 2, *half, light / self._brightest, 1 / self._brightest,
-            float(self._effects.shadows),
-        )  # fmt: skip
+        self._ground = Ground(map_field(field), field.line_width / 2, half[0], light / self._brightest)
         blocked, picture = _own_robot(rig)
         self._own_picture = (picture / self._brightest).astype(np.uint8)
         self._is_open = (~blocked).view(np.uint8)
@@ -69,12 +68,17 @@ class Renderer:
         self._sensor = Sensor(rig, self._effects, seed)
 
     def _trace(self, scene: Scene, pixels: Array, image: Array) -> Array:
-        scene = scene._replace(cylinders=scene.cylinders + self._beacons)
-        solids, shadows = solids_of(scene, self._panels), np.empty((0, 5))
-        if self._effects.shadows:
-            shadows = shadows_of(solids, scene.pose, self._effects.slant, self._rig.robot_radius)
-        pose, carpet = np.array(scene.pose, float), np.array(scene.carpet, float)
-        trace(self._sight, self._ground, pose, carpet, solids, shadows, pixels, image)
+        solids = self._solids.of(scene)
+        view = View(
+            np.array(scene.pose, float),
+            np.array(scene.carpet, float),
+            np.array(carpet_half_size(self._field, scene.hall)),
+            np.multiply(bgr_of(scene.hall.floor) if scene.hall else _EMPTY_HALL, 1 / self._brightest),
+            solids,
+            flats_of(scene),
+            shadows_of(scene, solids, self._effects, self._rig.robot_radius),
+        )
+        trace(self._sight, self._ground, view, pixels, image)
         return image
 
     def render(self, scene: Scene) -> Array:
@@ -87,7 +91,8 @@ class Renderer:
         shift, turn = first.pose.gap(last.pose)
         angles = [turn + shift / self._rig.viewpoint_height]
         balls = [(first.ball, last.ball)] if first.ball and last.ball else []
-        for start, end in [*balls, *((a[:2], b[:2]) for a, b in zip(first.robots, last.robots, strict=True))]:
+        before, after = ([(one.x, one.y) for one in scene.robots + scene.people] for scene in (first, last))
+        for start, end in [*balls, *zip(before, after, strict=True)]:
             lift = last.ball_height - first.ball_height if start is first.ball else 0.0
             distance = max(math.dist(start, first.pose[:2]), self._rig.viewpoint_height)
             angles.append(turn + (shift + math.hypot(math.dist(start, end), lift)) / distance)

@@ -21,13 +21,83 @@ COLOURS: dict[str, BGR] = {
     "cyan": (190, 170, 25),
     "magenta": (150, 30, 175),
     "orange": (25, 105, 235),
+    "red": (35, 35, 200),
+    "pink": (160, 95, 240),
+    "purple": (170, 45, 115),
+    "green": (60, 150, 40),
+    "black": (30, 28, 28),
+    "grey": (115, 115, 115),
+    "metal": (150, 146, 142),
+    "brown": (50, 80, 120),
+    "beige": (120, 155, 180),
+    "denim": (105, 68, 45),
 }
+Paint = str | BGR  # a name among `COLOURS`, or the colour itself
+
+
+def bgr_of(paint: Paint) -> BGR:
+    return COLOURS[paint] if isinstance(paint, str) else paint
 
 
 class Robot(NamedTuple):
     x: float
     y: float
     marker: str = "cyan"
+    shirt: Paint | None = None  # it covers the marker
+    base: Paint | None = None  # None is black, as the rest of the body
+
+
+class Person(NamedTuple):
+    x: float
+    y: float
+    yaw: float = 0.0
+    trousers: Paint = "denim"
+    shoes: Paint = "white"
+    shirt: Paint = "grey"
+    stride: float = 0.0  # metres by which the left foot is ahead of the right
+
+
+class Box(NamedTuple):
+    """It stands on the floor, with its `length` along `yaw`."""
+
+    x: float
+    y: float
+    length: float = 0.4
+    width: float = 0.4
+    height: float = 0.4
+    colour: Paint = "brown"
+    yaw: float = 0.0
+
+
+class Mat(NamedTuple):
+    """It lies flat on the carpet, with its `length` along `yaw`."""
+
+    x: float
+    y: float
+    length: float = 0.9
+    width: float = 0.6
+    colour: Paint = "black"
+    yaw: float = 0.0
+
+
+class Cable(NamedTuple):
+    """It lies flat on the carpet, and runs straight from point to point."""
+
+    points: tuple[tuple[float, float], ...]
+    width: float = 0.015
+    colour: Paint = "black"
+
+
+class Hall(NamedTuple):
+    """What surrounds the field. Furniture and onlookers stand beyond the carpet, where `seed` puts them."""
+
+    margin: float = 0.5  # metres of carpet outside the lines
+    floor: Paint = (44, 42, 42)
+    barrier: float = 0.0  # height of a board round the carpet's edge
+    barrier_colour: Paint = "black"
+    furniture: int = 40
+    onlookers: int = 25
+    seed: int = 0
 
 
 class Cylinder(NamedTuple):
@@ -47,11 +117,16 @@ class Scene(NamedTuple):
     pose: Pose  # of the robot that looks
     ball: tuple[float, float] | None = None
     robots: tuple[Robot, ...] = ()
-    ball_colour: str = "orange"
+    ball_colour: Paint = "orange"
     carpet: BGR = CARPET
     light: BGR = (1.0, 1.0, 1.0)
     ball_height: float = BALL_RADIUS  # of its centre
     cylinders: tuple[Cylinder, ...] = ()
+    people: tuple[Person, ...] = ()
+    boxes: tuple[Box, ...] = ()
+    mats: tuple[Mat, ...] = ()
+    cables: tuple[Cable, ...] = ()
+    hall: Hall | None = None  # None is `BORDER` of carpet in an empty, light grey hall
 
 
 def between(first: Scene, last: Scene, share: float) -> Scene:
@@ -63,10 +138,13 @@ def between(first: Scene, last: Scene, share: float) -> Scene:
     start, end = first.pose, last.pose
     pose = Pose(mix(start.x, end.x), mix(start.y, end.y), start.yaw + share * wrap(end.yaw - start.yaw))
     ball = first.ball and last.ball and (mix(first.ball[0], last.ball[0]), mix(first.ball[1], last.ball[1]))
-    robots = tuple(
-        Robot(mix(a.x, b.x), mix(a.y, b.y), a.marker) for a, b in zip(first.robots, last.robots, strict=True)
+    robots = tuple(a._replace(x=mix(a.x, b.x), y=mix(a.y, b.y)) for a, b in zip(first.robots, last.robots, strict=True))
+    people = tuple(
+        a._replace(x=mix(a.x, b.x), y=mix(a.y, b.y), stride=mix(a.stride, b.stride))
+        for a, b in zip(first.people, last.people, strict=True)
     )
-    return first._replace(pose=pose, ball=ball, robots=robots, ball_height=mix(first.ball_height, last.ball_height))
+    ball_height = mix(first.ball_height, last.ball_height)
+    return first._replace(pose=pose, ball=ball, robots=robots, people=people, ball_height=ball_height)
 
 
 def play(field: Field, time: float) -> Scene:

@@ -1,6 +1,7 @@
 """Reading scene files. docs/simulator.md describes them."""
 
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +12,37 @@ from omnivision_ros.documents import Section, read_document
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import Slip
-from omnivision_ros.simulation.scene import BORDER, COLOURS
+from omnivision_ros.simulation.scene import BORDER, COLOURS, Box, Cable, Hall, Mat, Paint, Person, Robot
 from omnivision_ros.simulation.world import Script
 
 _LONGEST = 3600.0  # seconds
 _MOST_LISTED = 50
 FASTEST = 20.0  # m/s and rad/s
 _CAMERA = {"defocus": 10.0, "noise": 50.0, "shot_noise": 50.0, "vignetting": 0.9}  # the most of each
-_LIGHT = {"shadows": 1.0, "uneven": 0.9}
+_LIGHT = {"shadows": 1.0, "uneven": 0.9, "shade": 1.0}
 _BRIGHTEST = 5.0
 _KEYS = ("version", "seed", "fps", "duration", "path", "robots", "ball", "odometry", "carpet", "camera", "light")
+_HALL_KEYS = ("hall", "people", "boxes", "mats", "cables")
+_HALL_BORDER = 5.0  # metres outside the field that the carpet may reach, and people and things may be
+_MOST_IN_HALL = 200  # pieces of furniture, and onlookers
+_MOST_CABLE_POINTS = 20
+_SIZES = (0.005, 20.0)  # metres, least and most, of a box, a mat or a cable's width
 
 
 def load_scene(source: str | Path, field: Field) -> Script:
     """Read a scene file, or the preset of that name. Raises `InputError`."""
     document = read_document(source, "scene")
-    document.allow(*_KEYS)
+    document.allow(*_KEYS, *_HALL_KEYS)
     document.number("version")
-    robots = document.sections("robots", "marker", "path")
-    if len(robots) > _MOST_LISTED:
-        document.fail("robots", f"lists {len(robots)}; the limit is {_MOST_LISTED}")
+    robots = _listed(document, "robots", "marker", "shirt", "base", "path")
+    people = _listed(document, "people", "trousers", "shoes", "shirt", "yaw", "path")
     script = Script(
         _path(document, 4, field),
-        robots=tuple((_colour(one, "marker", "cyan"), _path(one, 3, field)) for one in robots),
+        robots=tuple((_robot(one), _path(one, 3, field)) for one in robots),
+        people=tuple((_person(one), _path(one, 3, field, _HALL_BORDER)) for one in people),
+        boxes=tuple(Box(**thing) for thing in _rectangles(document, "boxes", ("length", "width", "height"), field)),
+        mats=tuple(Mat(**thing) for thing in _rectangles(document, "mats", ("length", "width"), field)),
+        cables=tuple(_cable(one, field) for one in _listed(document, "cables", "points", "width", "colour")),
     )
     given: dict[str, Any] = _numbers(document, {"duration": _LONGEST})
     for key, low, high in (("seed", 0, 2**32 - 1), ("fps", 2, 200)):
@@ -41,6 +50,7 @@ def load_scene(source: str | Path, field: Field) -> Script:
     if "carpet" in document:
         given["carpet"] = _bounded(document, "carpet", document.vector("carpet", 3), 0, 255)[::-1]
     script = dataclasses.replace(script, **given, **_ball(document, field), slip=_slip(document))
+    script = dataclasses.replace(script, hall=_hall(document, script.seed))
     return dataclasses.replace(script, **_look(document, script.fps, field))
 
 
@@ -58,13 +68,72 @@ def _bounded(section: Section, key: str, values: Array, low: float, high: float)
     return tuple(values.ravel().tolist())
 
 
-def _colour(section: Section, key: str, usual: str) -> str:
-    return section.choice(key, COLOURS) if key in section else usual
+def _listed(document: Section, key: str, *keys: str) -> list[Section]:
+    sections = document.sections(key, *keys)
+    if len(sections) > _MOST_LISTED:
+        document.fail(key, f"lists {len(sections)}; the limit is {_MOST_LISTED}")
+    return sections
 
 
-def _check_places(section: Section, key: str, places: Array, field: Field) -> None:
+def _paint(section: Section, key: str) -> Paint:
+    """A colour's name, or its red, green and blue."""
+    if not section.is_list(key):
+        return section.choice(key, COLOURS)
+    red, green, blue = _bounded(section, key, section.vector(key, 3), 0, 255)
+    return blue, green, red
+
+
+def _paints(section: Section, *keys: str) -> dict[str, Any]:
+    return {key: _paint(section, key) for key in keys if key in section}
+
+
+def _yaw(section: Section) -> float:
+    yaw = section.number("yaw") if "yaw" in section else 0.0
+    section.check_radians("yaw", yaw)
+    return yaw
+
+
+def _robot(section: Section) -> Robot:
+    marker = section.choice("marker", COLOURS) if "marker" in section else "cyan"
+    return Robot(0.0, 0.0, marker, **_paints(section, "shirt", "base"))
+
+
+def _person(section: Section) -> Person:
+    return Person(0.0, 0.0, _yaw(section), **_paints(section, "trousers", "shoes", "shirt"))
+
+
+def _rectangles(document: Section, key: str, sides: tuple[str, ...], field: Field) -> Iterator[dict[str, Any]]:
+    """The fields of each box or mat."""
+    for section in _listed(document, key, "position", "size", "yaw", "colour"):
+        position, size = section.vector("position", 2), section.vector("size", len(sides))
+        _check_places(section, "position", position, field, _HALL_BORDER)
+        section.check_metres("size", size, *_SIZES)
+        measures = dict(zip(("x", "y", *sides), position.tolist() + size.tolist(), strict=True))
+        yield measures | {"yaw": _yaw(section)} | _paints(section, "colour")
+
+
+def _cable(section: Section, field: Field) -> Cable:
+    points = section.rows("points", 2)
+    if not 2 <= len(points) <= _MOST_CABLE_POINTS:
+        section.fail("points", f"must list from 2 to {_MOST_CABLE_POINTS} rows of x, y")
+    _check_places(section, "points", points, field, _HALL_BORDER)
+    cable = Cable(tuple((x, y) for x, y in points.tolist()), **_paints(section, "colour"))
+    return cable._replace(width=section.metres("width", _SIZES[0], 1.0)) if "width" in section else cable
+
+
+def _hall(document: Section, seed: int) -> Hall | None:
+    if "hall" not in document:
+        return None
+    hall = document.section("hall", "margin", "floor", "barrier", "barrier_colour", "furniture", "onlookers")
+    given = _paints(hall, "floor", "barrier_colour")
+    given |= {key: hall.metres(key, 0, _HALL_BORDER) for key in ("margin", "barrier") if key in hall}
+    given |= {key: hall.whole_number(key, 0, _MOST_IN_HALL) for key in ("furniture", "onlookers") if key in hall}
+    return Hall(**given, seed=seed)
+
+
+def _check_places(section: Section, key: str, places: Array, field: Field, border: float = BORDER) -> None:
     for axis, side in enumerate((field.length, field.width)):
-        section.check_metres(key, places[..., axis], -side / 2 - BORDER, side / 2 + BORDER)
+        section.check_metres(key, places[..., axis], -side / 2 - border, side / 2 + border)
 
 
 def _timed_rows(section: Section, key: str, columns: int) -> Array:
@@ -76,11 +145,11 @@ def _timed_rows(section: Section, key: str, columns: int) -> Array:
     return rows
 
 
-def _path(section: Section, columns: int, field: Field) -> Array:
+def _path(section: Section, columns: int, field: Field, border: float = BORDER) -> Array:
     path = _timed_rows(section, "path", columns)
     if not len(path):
         section.fail("path", f"is missing: give rows of {', '.join(('time', 'x', 'y', 'yaw')[:columns])}")
-    _check_places(section, "path", path[:, 1:3], field)
+    _check_places(section, "path", path[:, 1:3], field, border)
     steps = np.abs(np.diff(path, axis=0))
     if len(fast := np.argwhere(steps[:, 1:] > FASTEST * steps[:, :1])):
         cause = "rad/s; angles are in radians, not degrees" if fast[0, 1] == 2 else "m/s"
@@ -95,7 +164,8 @@ def _ball(document: Section, field: Field) -> dict[str, Any]:
     position, kicks = ball.vector("position", 2), _timed_rows(ball, "kicks", 4)
     _check_places(ball, "position", position, field)
     _bounded(ball, "kicks", kicks[:, 1:], -FASTEST, FASTEST)
-    return {"ball": tuple(position.tolist()), "ball_colour": _colour(ball, "colour", "orange"), "kicks": kicks}
+    colour = _paint(ball, "colour") if "colour" in ball else "orange"
+    return {"ball": tuple(position.tolist()), "ball_colour": colour, "kicks": kicks}
 
 
 def _slip(document: Section) -> Slip:

@@ -1,13 +1,17 @@
-"""The things on the field, and their shadows, as the rows that the tracer takes."""
+"""The things on the field, their shadows and what lies flat, as the rows that the tracer takes."""
 
+import functools
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.simulation.effects import Effects
+from omnivision_ros.simulation.hall import barrier_of, furnish
 from omnivision_ros.simulation.scene import (
     BALL_RADIUS,
     COLOURS,
@@ -15,14 +19,46 @@ from omnivision_ros.simulation.scene import (
     ROBOT_HEIGHT,
     ROBOT_RADIUS,
     WALL_HEIGHT,
+    Box,
     Cylinder,
+    Hall,
+    Mat,
+    Paint,
+    Person,
+    Robot,
     Scene,
+    bgr_of,
 )
-from omnivision_ros.simulation.tracer import CYLINDER, PANEL, SPHERE
+from omnivision_ros.simulation.shapes import (
+    BLOCK,
+    BOTTOM,
+    COLUMNS,
+    CYLINDER,
+    KIND,
+    PANEL,
+    RADIUS,
+    RUN_X,
+    RUN_Y,
+    SPHERE,
+    TOP,
+    X,
+    Y,
+)
 
+Row = list[float]  # in the order of the columns in shapes.py
 BODY = (38, 34, 34)
+# All sizes are in metres.
 _CORRIDOR_HEIGHT = 2.5
+_CLEARANCE = 0.03  # between a robot and the floor
 _SHOULDER = 0.32  # height of a robot's wide base
+_HEM = 0.18  # height at which a shirt starts
+_SHIRT = ((1.0, _HEM, 0.36), (0.9, 0.36, 0.54), (0.78, 0.54, 0.72))  # radius in robot radii, bottom, top
+_SHADE_OVERHANG = 0.03  # of the shade under a robot, beyond its body
+_STANCE = 0.11  # from a person's middle to that of a leg
+_SHOE_LENGTH, _SHOE_WIDTH, _SHOE_HEIGHT, _SHOE_AHEAD = 0.27, 0.1, 0.07, 0.06
+_LEG = ((0.055, _SHOE_HEIGHT, 0.3), (0.065, 0.3, 0.55), (0.085, 0.55, 0.9))  # radius, bottom, top
+_TORSO = (0.19, 0.9, 1.5)
+_HEAD_RADIUS, _SKIN = 0.11, (120, 150, 200)
 
 
 def panels_of(field: Field) -> Array:
@@ -36,45 +72,119 @@ def panels_of(field: Field) -> Array:
     return np.array(rows, float).reshape(-1, 8)
 
 
-def beacons_of(field: Field) -> tuple[Cylinder, ...]:
+def _cylinder(x: float, y: float, radius: float, bottom: float, top: float, colour: Paint) -> Row:
+    return [x, y, 0, 0, radius, CYLINDER, bottom, top, *bgr_of(colour)]
+
+
+def _sphere(x: float, y: float, height: float, radius: float, colour: Paint) -> Row:
+    return [x, y, 0, 0, radius, SPHERE, 0, height, *bgr_of(colour)]
+
+
+def _block(thing: Box | Mat, height: float) -> Row:
+    run_x, run_y = thing.length * math.cos(thing.yaw), thing.length * math.sin(thing.yaw)
+    start = thing.x - run_x / 2, thing.y - run_y / 2
+    return [*start, run_x, run_y, thing.width / 2, BLOCK, 0, height, *bgr_of(thing.colour)]
+
+
+def _beacons(field: Field) -> Iterator[Cylinder]:
     """Each beacon's bands, on a white post."""
-    parts = []
     for x, y, diameter, height, band, colours in field.beacons:
         tops = [height - index * band for index in range(len(colours) + 1)]
         for top, bottom, colour in zip(tops, [*tops[1:], 0.0], [*colours, "white"], strict=True):
-            parts += [Cylinder(x, y, diameter / 2, bottom, top, COLOURS[colour])] * (top > bottom)
-    return tuple(parts)
+            if top > bottom:
+                yield Cylinder(x, y, diameter / 2, bottom, top, COLOURS[colour])
 
 
-def _cylinders(scene: Scene) -> Iterator[Cylinder]:
-    for x, y, marker in scene.robots:
-        yield Cylinder(x, y, ROBOT_RADIUS, 0.03, _SHOULDER, BODY)
-        yield Cylinder(x, y, 0.6 * ROBOT_RADIUS, _SHOULDER, ROBOT_HEIGHT, BODY)
-        yield Cylinder(x, y, 0.66 * ROBOT_RADIUS, 0.5, 0.62, COLOURS[marker])
-    yield from scene.cylinders
+def _robot(robot: Robot) -> Iterator[Row]:
+    x, y, base = robot.x, robot.y, robot.base or BODY
+    yield _cylinder(x, y, ROBOT_RADIUS, _CLEARANCE, _HEM if robot.shirt else _SHOULDER, base)
+    yield _cylinder(x, y, 0.6 * ROBOT_RADIUS, _SHOULDER, ROBOT_HEIGHT, BODY)
+    if robot.shirt:
+        for radius, bottom, top in _SHIRT:
+            yield _cylinder(x, y, radius * ROBOT_RADIUS, bottom, top, robot.shirt)
+    else:
+        yield _cylinder(x, y, 0.66 * ROBOT_RADIUS, 0.5, 0.62, robot.marker)
 
 
-def solids_of(scene: Scene, panels: Array) -> Array:
-    inward = scene.pose.inverse()
-    starts, ends = inward.transform(panels[:, :2]), inward.transform(panels[:, 2:4])
-    flat = np.column_stack([np.full(len(panels), PANEL), starts, ends - starts, np.zeros(len(panels)), panels[:, 4:]])
-    rows = [
-        [CYLINDER, *inward.outward(x, y), radius, 0, bottom, top, *colour]
-        for x, y, radius, bottom, top, colour in _cylinders(scene)
-    ]
-    if scene.ball is not None:
-        colour = COLOURS[scene.ball_colour]
-        rows.append([SPHERE, *inward.outward(*scene.ball), BALL_RADIUS, 0, 0, scene.ball_height, *colour])
-    return np.vstack([flat, np.reshape(rows, (-1, 10))])
+def _person(person: Person) -> Iterator[Row]:
+    pose, hip = Pose(person.x, person.y, person.yaw), _LEG[-1][-1]
+    for side in (-1, 1):
+        ahead, left = side * person.stride / 2, side * _STANCE
+        x, y = pose.outward(ahead + _SHOE_AHEAD, left)
+        yield _block(Mat(x, y, _SHOE_LENGTH, _SHOE_WIDTH, person.shoes, person.yaw), _SHOE_HEIGHT)
+        for radius, bottom, top in _LEG:  # it leans from the foot to the hip
+            x, y = pose.outward(ahead * (1 - (bottom - _SHOE_HEIGHT) / hip), left)
+            yield _cylinder(x, y, radius, bottom, top, person.trousers)
+    yield _cylinder(person.x, person.y, *_TORSO, person.shirt)
+    yield _sphere(person.x, person.y, _TORSO[-1] + _HEAD_RADIUS, _HEAD_RADIUS, _SKIN)
 
 
-def shadows_of(solids: Array, pose: Pose, slant: tuple[float, float], own_radius: float) -> Array:
-    """Of the round solids, and of the robot that looks. `slant` is on the field."""
-    own = [CYLINDER, 0, 0, own_radius, 0, 0, _SHOULDER]
-    kind, x, y, radius, _, bottom, top = np.vstack([solids[solids[:, 0] != PANEL, :7], own]).T
-    run = np.array(Pose(0.0, 0.0, -pose.yaw).outward(*slant))
+def _table(rows: Iterable[Row]) -> Array:
+    return np.array(list(rows), float).reshape(-1, COLUMNS)
+
+
+def _seen_from(pose: Pose, rows: Array) -> Array:
+    """Rows on the field, in the robot frame."""
+    seen = rows.copy()
+    seen[:, [X, Y]] = pose.inverse().transform(rows[:, [X, Y]])
+    seen[:, [RUN_X, RUN_Y]] = Pose(0.0, 0.0, -pose.yaw).transform(rows[:, [RUN_X, RUN_Y]])
+    return seen
+
+
+class Solids:
+    """All that stands up in the scenes of one field."""
+
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self._fixed_in = functools.lru_cache(maxsize=1)(self._fixed)
+
+    def _fixed(self, hall: Hall | None) -> Array:
+        panels = np.vstack([panels_of(self._field), barrier_of(self._field, hall)]).tolist()
+        rows = [[x0, y0, x1 - x0, y1 - y0, 0, PANEL, 0, *look] for x0, y0, x1, y1, *look in panels]
+        rows += [_cylinder(*band) for band in _beacons(self._field)]
+        if hall is not None:
+            furniture, onlookers = furnish(self._field, hall)
+            rows += [_block(box, box.height) for box in furniture]
+            rows += [row for onlooker in onlookers for row in _person(onlooker)]
+        return _table(rows)
+
+    def of(self, scene: Scene) -> Array:
+        """In the robot frame."""
+        rows = [row for robot in scene.robots for row in _robot(robot)]
+        rows += [row for person in scene.people for row in _person(person)]
+        rows += [_cylinder(*cylinder) for cylinder in scene.cylinders]
+        rows += [_block(box, box.height) for box in scene.boxes]
+        if scene.ball is not None:
+            rows.append(_sphere(*scene.ball, scene.ball_height, BALL_RADIUS, scene.ball_colour))
+        return _seen_from(scene.pose, np.vstack([self._fixed_in(scene.hall), _table(rows)]))
+
+
+def flats_of(scene: Scene) -> Array:
+    """Mats and cables, as blocks of no height in the robot frame. Later ones lie on earlier ones."""
+    rows = [_block(mat, 0.0) for mat in scene.mats]
+    for points, width, colour in scene.cables:
+        for (x0, y0), (x1, y1) in itertools.pairwise(points):
+            rows.append([x0, y0, x1 - x0, y1 - y0, width / 2, BLOCK, 0, 0, *bgr_of(colour)])
+    return _seen_from(scene.pose, _table(rows))
+
+
+def _cast_shadows(solids: Array, pose: Pose, effects: Effects, own_radius: float) -> Array:
+    """Of the round solids, and of the robot that looks."""
+    is_round = np.isin(solids[:, KIND], (CYLINDER, SPHERE))
+    casters = np.vstack([solids[is_round], _cylinder(0, 0, own_radius, 0, _SHOULDER, BODY)])
+    radius, bottom, top = casters[:, [RADIUS, BOTTOM, TOP]].T
+    run = np.array(Pose(0.0, 0.0, -pose.yaw).outward(*effects.slant))
     # A sphere's shadow is an ellipse, drawn as a stadium of the same length and width.
-    steepness = math.hypot(*slant)
+    steepness, is_sphere = math.hypot(*effects.slant), casters[:, KIND] == SPHERE
     stretch = radius * steepness / (1 + math.hypot(1, steepness))
-    low, high = np.where(kind == SPHERE, top - stretch, bottom), np.where(kind == SPHERE, top + stretch, top)
-    return np.column_stack([x + low * run[0], y + low * run[1], np.outer(high - low, run), radius])
+    low, high = np.where(is_sphere, top - stretch, bottom), np.where(is_sphere, top + stretch, top)
+    starts = casters[:, [X, Y]] + np.outer(low, run)
+    return np.column_stack([starts, np.outer(high - low, run), radius, np.full(len(casters), effects.shadows)])
+
+
+def shadows_of(scene: Scene, solids: Array, effects: Effects, own_radius: float) -> Array:
+    """Those that the light casts, and the shade under robots, in the robot frame."""
+    inward, robots = scene.pose.inverse(), scene.robots if effects.shade else ()
+    rows = [[*inward.outward(one.x, one.y), 0, 0, ROBOT_RADIUS + _SHADE_OVERHANG, effects.shade] for one in robots]
+    under = np.array(rows, float).reshape(-1, 6)
+    return np.vstack([_cast_shadows(solids, scene.pose, effects, own_radius), under]) if effects.shadows else under

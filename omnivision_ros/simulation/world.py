@@ -12,12 +12,26 @@ from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.simulation.effects import Effects
-from omnivision_ros.simulation.motion import Ball, Body, Slip, along, driven
+from omnivision_ros.simulation.hall import barrier_of, carpet_half_size, rectangle
+from omnivision_ros.simulation.motion import Ball, Body, Slip, along, driven, walking
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.scene import BGR, BORDER, CARPET, ROBOT_RADIUS, Robot, Scene
+from omnivision_ros.simulation.scene import (
+    BGR,
+    CARPET,
+    ROBOT_RADIUS,
+    Box,
+    Cable,
+    Hall,
+    Mat,
+    Paint,
+    Person,
+    Robot,
+    Scene,
+)
 from omnivision_ros.simulation.solids import panels_of
 
 COMMAND_LIFE = 0.5  # seconds, after which a robot that hears no more stops
+_PERSON_RADIUS = 0.18  # metres, as the ball meets one
 _TICK = 1 / 400  # of the ball's physics, whatever the frame rate; the fastest ball goes under its radius in one
 
 
@@ -29,9 +43,9 @@ class Script:
     seed: int = 0
     fps: int = 30
     duration: float = 10.0
-    robots: tuple[tuple[str, Array], ...] = ()  # each one's marker, and rows of time, x, y
+    robots: tuple[tuple[Robot, Array], ...] = ()  # each one's look, and its path: rows of time, x, y
     ball: tuple[float, float] | None = None
-    ball_colour: str = "orange"
+    ball_colour: Paint = "orange"
     kicks: Array = member(default_factory=lambda: np.empty((0, 4)))  # rows of time, vx, vy, vz
     slip: Slip = member(default_factory=Slip)
     carpet: BGR = CARPET
@@ -39,6 +53,11 @@ class Script:
     exposure: float = 0.0
     gains: Array = member(default_factory=lambda: np.array([[0.0, 1.0, 1.0, 1.0]]))  # rows of time and three gains
     flicker: tuple[float, float] = (0.0, 0.0)  # depth and frequency
+    people: tuple[tuple[Person, Array], ...] = ()  # as `robots`
+    boxes: tuple[Box, ...] = ()
+    mats: tuple[Mat, ...] = ()
+    cables: tuple[Cable, ...] = ()
+    hall: Hall | None = None
 
     @property
     def frames(self) -> int:
@@ -51,21 +70,25 @@ class _Command(NamedTuple):
     velocity: tuple[float, float, float]
 
 
-def _barriers(field: Field) -> Array:
-    """Walls and goals, and a net round the carpet."""
-    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (np.array([field.length, field.width]) / 2 + BORDER)
-    net = np.column_stack([corners, np.roll(corners, 1, axis=0), np.full(4, np.inf)])
-    return np.vstack([panels_of(field)[:, :5], net])
+def _barriers(script: Script, field: Field) -> Array:
+    """Walls, goals, boxes and the hall's barrier, and a net round them all."""
+    net = np.column_stack([rectangle(*carpet_half_size(field, None)), np.full(4, np.inf)])
+    panels = [panels_of(field)[:, :5], barrier_of(field, script.hall)[:, :5], net]
+    for box in script.boxes:
+        ends = Pose(box.x, box.y, box.yaw).transform(rectangle(box.length / 2, box.width / 2).reshape(-1, 2))
+        panels.append(np.column_stack([ends.reshape(-1, 4), np.full(4, box.height)]))
+    return np.vstack(panels)
 
 
 class World:
     """Time only goes forward."""
 
     def __init__(self, script: Script, field: Field, own_radius: float) -> None:
-        self._script, self._radii = script, [own_radius] + [ROBOT_RADIUS] * len(script.robots)
+        self._script, self._paths = script, [path for _, path in script.robots + script.people]
+        self._radii = [own_radius] + [ROBOT_RADIUS] * len(script.robots) + [_PERSON_RADIUS] * len(script.people)
         self._command: _Command | None = None
         self._time, self._ticks, self._kicks = 0.0, 0, script.kicks.tolist()
-        self._ball = Ball(*script.ball, _barriers(field)) if script.ball else None
+        self._ball = Ball(*script.ball, _barriers(script, field)) if script.ball else None
         self._ball_before, self._places_before = self._ball_place(), self._places(0.0)
 
     def command(self, forward: float, left: float, turn: float) -> None:
@@ -80,7 +103,7 @@ class World:
         return driven(pose, velocity, min(time - since, COMMAND_LIFE))
 
     def _places(self, time: float) -> list[list[float]]:
-        return [list(self._pose(time)[:2]), *(along(path, time) for _, path in self._script.robots)]
+        return [list(self._pose(time)[:2]), *(along(path, time) for path in self._paths)]
 
     def _ball_place(self) -> Array:
         return np.array([self._ball.x, self._ball.y, self._ball.z] if self._ball else [0.0, 0.0, 0.0])
@@ -99,14 +122,16 @@ class World:
 
     def scene(self, time: float) -> Scene:
         script, self._time = self._script, max(time, self._time)
-        robots = tuple(
-            Robot(x, y, marker) for (x, y), (marker, _) in zip(self._places(time)[1:], script.robots, strict=True)
-        )
+        robots = tuple(robot._replace(x=x, y=y) for robot, path in script.robots for x, y in [along(path, time)])
         depth, hz = script.flicker
         # The mean over the exposure: one that lasts a whole period shows no flicker.
         flicker = 1 + depth * math.sin(math.tau * hz * time) * float(np.sinc(hz * script.exposure))
         blue, green, red = (flicker * gain for gain in along(script.gains, time))
-        scene = Scene(self._pose(time), None, robots, script.ball_colour, script.carpet, (blue, green, red))
+        scene = Scene(
+            self._pose(time), None, robots, script.ball_colour, script.carpet, (blue, green, red),
+            people=tuple(walking(person, path, time) for person, path in script.people),
+            boxes=script.boxes, mats=script.mats, cables=script.cables, hall=script.hall,
+        )  # fmt: skip
         if self._ball is None:
             return scene
         while self._ticks * _TICK < time:
