@@ -75,6 +75,11 @@ class Settings:
         for field in dataclasses.fields(cls):
             yield Setting(field.name, field.default, **field.metadata)
 
+    def at_scale(self, name: str, scale: float) -> float:
+        """A length in m. While it is left at its default, it grows with the robot's `scale`."""
+        value: float = getattr(self, name)
+        return value * scale if value == getattr(type(self), name) else value
+
     def __setattr__(self, name: str, value: object) -> None:
         for declared in self.declared():
             if declared.name == name:

@@ -21,7 +21,7 @@ from omnivision_ros.errors import InputError
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 _RIG_HELP = "a rig file, or the preset demo"
-_FIELD_HELP = "a field file, or a preset: msl22, msl18, classic, legged"
+_FIELD_HELP = "a field file, or a preset: msl22, msl18, classic, legged, junior"
 
 
 class _Parser(argparse.ArgumentParser):

@@ -43,6 +43,13 @@ class Field:
     walls: Array  # rows of x0, y0, x1, y1
     goals: tuple[Goal, ...]
     beacons: tuple[Beacon, ...] = ()
+    wall_colour: str = "white"
+    wall_height: float = 0.0  # 0 where it is not known
+
+    @property
+    def white_walls(self) -> Array:
+        """Those that give a pose. The foot of a black wall cannot be told from its shadow, or from a robot."""
+        return self.walls if self.wall_colour == "white" else self.walls[:0]
 
     @property
     def has_paint(self) -> bool:

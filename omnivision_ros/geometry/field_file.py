@@ -16,35 +16,48 @@ MAX_LINES = 1000
 MAX_GOALS, MAX_BEACONS, MAX_BANDS = 32, 32, 4
 _UNUSED_LINE_WIDTH = 0.05
 _LISTED = ("segments", "arcs", "walls")
-_MEASURES = ("penalty_area", "goal_area", "circle_radius", "corner_radius", "walled")
+_MEASURES = ("penalty_area", "goal_area", "circle_radius", "corner_radius", "walled", "halfway_line")
+_WALL_KEYS = ("wall_gap", "wall_height", "wall_colour")
 
 
 def load_field(source: str | Path) -> Field:
     """Read a field file, or the preset of that name. Raises `InputError`."""
-    document = read_document(source, "field")
-    document.allow("version", "length", "width", "line_width", "goals", "goal", "beacons", *_LISTED, *_MEASURES)
+    return field_from(read_document(source, "field"))
+
+
+def field_from(document: Section) -> Field:
+    document.allow(
+        "version", "length", "width", "line_width", "goals", "goal", "beacons", *_LISTED, *_MEASURES, *_WALL_KEYS
+    )
     document.number("version")
     length, width = document.metres("length", 0.5, MAX_SIDE), document.metres("width", 0.5, MAX_SIDE)
     is_painted = any(key in document for key in ("line_width", "segments", "arcs", *_MEASURES))
-    line_width = document.metres("line_width", 0.002, 0.5) if is_painted else _UNUSED_LINE_WIDTH
+    line_width = document.metres("line_width", 0.002, 1) if is_painted else _UNUSED_LINE_WIDTH
     beacons = _beacons(document, length, width)
     goals = _goals(document, length, width)
     segments, arcs, walls = _listed_lines(document, length, width)
     if any(key in document for key in _MEASURES):
-        segments = np.vstack([segments, _rule_book_segments(document, length, width, line_width)])
-        arcs = np.vstack([arcs, _rule_book_arcs(document, length, width, line_width)])
-        if document.flag("walled"):
-            walls = np.vstack([walls, _walls_round(length, width, goals)])
+        area_segments, area_arcs = _areas(document, length, width, line_width)
+        segments = np.vstack([segments, _rule_book_segments(document, length, width, line_width), area_segments])
+        arcs = np.vstack([arcs, _rule_book_arcs(document, length, width, line_width), area_arcs])
+    walls = np.vstack([walls, _rule_book_walls(document, length, width, goals)])
+    wall_colour = document.choice("wall_colour", ("white", "black")) if "wall_colour" in document else "white"
+    wall_height = document.metres("wall_height", 0.02, 5) if "wall_height" in document else 0.0
+    for key in _WALL_KEYS:
+        if key in document and not len(walls):
+            document.fail(key, "is given, but there are no walls: add wall_gap, walled or walls")
+    if wall_colour == "black" and not len(segments) + len(arcs) + len(beacons):
+        document.fail("wall_colour", "is black, and black walls give no pose: the field needs lines or beacons too")
     if not len(segments) + len(walls) + len(beacons):
         document.fail("segments", "is missing: list the lines, or give rule-book measures such as circle_radius")
     sweep = (arcs[:, 4] - arcs[:, 3]) % 360
     arcs[:, 3:] = np.radians(np.column_stack([arcs[:, 3], np.where(sweep == 0, 360, sweep)]))
-    return Field(length, width, line_width, segments, arcs, walls, goals, beacons)
+    return Field(length, width, line_width, segments, arcs, walls, goals, beacons, wall_colour, wall_height)
 
 
 def _listed_lines(document: Section, length: float, width: float) -> tuple[Array, Array, Array]:
     segments, arcs, walls = document.rows("segments", 4), document.rows("arcs", 5), document.rows("walls", 4)
-    reach = np.array([length, width]) / 2 + 2  # goal boxes and walls may stand outside the lines
+    reach = np.array([length, width]) / 2 + max(2, length / 8)  # goal boxes and walls may stand outside the lines
     for key, rows, points in (("segments", segments, segments), ("walls", walls, walls), ("arcs", arcs, arcs[:, :2])):
         if len(rows) > MAX_LINES:
             document.fail(key, f"has {len(rows)} rows; the limit is {MAX_LINES}")
@@ -97,18 +110,33 @@ def _beacons(document: Section, length: float, width: float) -> tuple[Beacon, ..
 def _rule_book_segments(document: Section, length: float, width: float, line_width: float) -> Array:
     # Rule books measure to a line's outer edge; segments run along its centre.
     x, y = (length - line_width) / 2, (width - line_width) / 2
-    rows = [[0, -y, 0, y]]
+    rows = [[0, -y, 0, y]] if "halfway_line" not in document or document.flag("halfway_line") else []
     if not document.flag("walled"):
         rows += [[-x, -y, x, -y], [-x, y, x, y], [-x, -y, -x, y], [x, -y, x, y]]
+    return np.array(rows, float).reshape(-1, 4)
+
+
+def _areas(document: Section, length: float, width: float, line_width: float) -> tuple[Array, Array]:
+    """The segments of the goal and penalty areas, and the arcs of their rounded corners."""
+    x, segments, arcs = (length - line_width) / 2, [], []
     for key in ("goal_area", "penalty_area"):
-        if key in document:
-            area = document.section(key, "depth", "width")
-            front = x + line_width - area.metres("depth", 2 * line_width, length / 2)
-            side = (area.metres("width", 2 * line_width, width) - line_width) / 2
-            for end in (-1, 1):
-                rows.append([end * front, -side, end * front, side])
-                rows += [[end * front, edge, end * x, edge] for edge in (-side, side)]
-    return np.array(rows, float)
+        if key not in document:
+            continue
+        area = document.section(key, "depth", "width", "corner_radius")
+        depth, breadth = area.metres("depth", 2 * line_width, length / 2), area.metres("width", 2 * line_width, width)
+        front, side, radius = x + line_width - depth, (breadth - line_width) / 2, 0.0
+        if "corner_radius" in area:
+            largest = min(depth - line_width / 2, breadth / 2)
+            radius = area.metres("corner_radius", line_width, largest + 1e-9) - line_width / 2
+            quarters = ((1, 1, 90), (1, -1, 180), (-1, -1, 270), (-1, 1, 0))
+            arcs += [
+                [end * (front + radius), hand * (side - radius), radius, at, at + 90] for end, hand, at in quarters
+            ]
+        for end in (-1, 1):
+            segments.append([end * front, radius - side, end * front, side - radius])
+            segments += [[end * (front + radius), edge, end * x, edge] for edge in (-side, side)]
+    segments = [row for row in segments if math.dist(row[:2], row[2:]) > 1e-6]  # a half circle has no straight front
+    return np.array(segments, float).reshape(-1, 4), np.array(arcs, float).reshape(-1, 5)
 
 
 def _rule_book_arcs(document: Section, length: float, width: float, line_width: float) -> Array:
@@ -123,8 +151,16 @@ def _rule_book_arcs(document: Section, length: float, width: float, line_width: 
     return np.array(rows, float).reshape(-1, 5)
 
 
-def _walls_round(length: float, width: float, goals: tuple[Goal, ...]) -> Array:
+def _rule_book_walls(document: Section, length: float, width: float, goals: tuple[Goal, ...]) -> Array:
     x, y = length / 2, width / 2
+    if "wall_gap" in document:
+        if document.flag("walled"):
+            document.fail("wall_gap", "is for walls outside the lines, but walled puts them in the lines' place")
+        gap = document.metres("wall_gap", 0, max(2, length / 8))
+        x, y = x + gap, y + gap
+        return np.array([[-x, -y, x, -y], [-x, y, x, y], [-x, -y, -x, y], [x, -y, x, y]])
+    if not document.flag("walled"):
+        return np.empty((0, 4))
     rows = [[-x, -y, x, -y], [-x, y, x, y]]
     for end in (-x, x):
         post = max((goal.width / 2 for goal in goals if goal.x * end > 0), default=0.0)

@@ -113,19 +113,19 @@ def map_field(field: Field) -> FieldMap:
     cell, unit, border = side / _CELLS_ALONG, side / _UNITS_ALONG, 2.5
     if not field.has_paint:  # a corridor's features do not grow with its length
         cell, unit = min(cell, _LARGEST_WALL_UNIT / 2), min(unit, _LARGEST_WALL_UNIT)
-    shapes = np.vstack([_segment_rows(field.segments), _arc_rows(field.arcs), _segment_rows(field.walls)])
-    painted = len(shapes) - len(field.walls)
+    shapes = np.vstack([_segment_rows(field.segments), _arc_rows(field.arcs), _segment_rows(field.white_walls)])
+    painted = len(shapes) - len(field.white_walls)
     grid = (2, *(2 * math.ceil((extent / 2 + min(border, side / 2)) / cell) for extent in (field.width, field.length)))
     nearest, distance = np.full(grid, -1, np.int16), np.full(grid, 1e3, np.float32)
     _fill_layer(shapes, 0, painted, cell, nearest[LINES], distance[LINES])
     _fill_layer(shapes, painted, len(shapes), cell, nearest[WALLS], distance[WALLS])
-    everything = np.vstack([np.empty((0, 2)), *field.line_paths(unit / 4), *segment_paths(field.walls, unit / 4)])
+    everything = np.vstack([np.empty((0, 2)), *field.line_paths(unit / 4), *segment_paths(field.white_walls, unit / 4)])
     return FieldMap(
         shapes, nearest, distance, cell, unit,
         np.vstack([np.empty((0, 2)), *field.line_paths(unit)]),
         _hough_columns(everything, unit, side / 2 + border),
-        _spacings(np.vstack([field.segments, field.walls])),
+        _spacings(np.vstack([field.segments, field.white_walls])),
         field.length / 2, field.width / 2,
-        bool(len(field.walls)),
+        bool(len(field.white_walls)),
         bool(np.abs(distance - distance[:, ::-1, ::-1]).max() < unit / 4),
     )  # fmt: skip

@@ -8,6 +8,7 @@ import numpy as np
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
+from omnivision_ros.geometry.scale import scaled_field, scaled_pose
 from omnivision_ros.localization.beacon_fit import correct_by, find_fix, side_by_beacons
 from omnivision_ros.localization.beacons import BeaconSighting, find_beacons
 from omnivision_ros.localization.corridor import ROUGH_START, Corridor, across_only, with_open_ends
@@ -37,8 +38,16 @@ _LONGEST_GAP = 5.0  # seconds without a pose, after which the filter is dropped
 
 
 class Localizer:
-    def __init__(self, field: Field, settings: LocalizationSettings | None = None) -> None:
-        self.field = field
+    """It works on a field that is shrunk by the robot's `scale`, so that one set of tolerances suits every size.
+
+    Only what is public is in true metres.
+    """
+
+    def __init__(self, field: Field, settings: LocalizationSettings | None = None, scale: float = 1.0) -> None:
+        self._scale = scale
+        self._field = field = scaled_field(field, 1 / scale)
+        self._to_metres = np.outer((scale, scale, 1), (scale, scale, 1))  # of a covariance
+        self._needs_blobs = bool(field.beacons) or any(goal.colour != "white" for goal in field.goals)
         self.settings = settings or LocalizationSettings()
         self.odometry = MotionLog()
         self.imu = MotionLog()
@@ -62,7 +71,7 @@ class Localizer:
         """Forget the pose and the side."""
         self._filter: PoseFilter | None = None
         self._last: PoseEstimate | None = None
-        self._side = SideJudge(self.field)
+        self._side = SideJudge(self._field)
         self._hint: Pose | None = None
         self._first: Pose | None = None  # with a settled side
         self.expected: list[Pose] = []  # the next pose takes its side from these, if it is at one of them
@@ -75,7 +84,23 @@ class Localizer:
     def start_near(self, pose: Pose | None) -> None:
         """Give a rough pose, which settles the side of the next pose found."""
         self.reset()
-        self._hint = pose
+        self._hint = pose and scaled_pose(pose, 1 / self._scale)
+
+    def _length(self, setting: str) -> float:
+        return self.settings.at_scale(setting, self._scale) / self._scale
+
+    def _wheel_step(self, start: float, end: float) -> Pose | None:
+        step = self.odometry.step(start, end)
+        return step and scaled_pose(step, 1 / self._scale)
+
+    def _shrunk(self, features: Features) -> Features:
+        """Only what is used here, as this runs in every frame."""
+        factor, walls = 1 / self._scale, features.wall_points
+        blobs = tuple(blob.scaled(factor) for blob in features.blobs) if self._needs_blobs else ()
+        walls = factor * walls if self._map.has_walls else walls[:0]
+        return Features(
+            features.stamp, factor * features.line_points, walls, walls[:0], factor * features.clear_ranges, blobs
+        )
 
     def process(self, features: Features) -> PoseEstimate | None:
         """None where the frame supports no pose."""
@@ -83,9 +108,9 @@ class Localizer:
             return None
         if features.stamp < self._stamp:
             self._start_over()
-        self._stamp = features.stamp
+        self._stamp, features = features.stamp, self._shrunk(features)
         self._predict(features.stamp)
-        sightings = find_beacons(self.field.beacons, features.blobs) if self.field.beacons else []
+        sightings = find_beacons(self._field.beacons, features.blobs) if self._field.beacons else []
         before = self._filter
         agreed = self._use_beacons(sightings) if sightings else 0
         fitted = self._use_lines(features, agreed < _SURE_BEACONS) if len(self._map.shapes) else None
@@ -100,16 +125,18 @@ class Localizer:
         """Either a replay has looped, or the clock of a robot that plays on was set back."""
         first, hint, expected = self._first, self._hint, self.expected
         if self._last is not None:
-            expected = [pose for pose in (first, None if self._last.ambiguous else self._last.pose) if pose]
-        self.start_near(hint)
-        self._first, self.expected = first, expected
+            known = first, None if self._last.ambiguous else self._last.pose
+            expected = [scaled_pose(pose, self._scale) for pose in known if pose]
+        self.reset()
+        self._first, self._hint, self.expected = first, hint, expected
 
     def _use_beacons(self, sightings: list[BeaconSighting]) -> int:
         """Correct the filter, or start it afresh where more beacons agree on another pose. Returns how many agree."""
         agreed = correct_by(self._filter, sightings, self.settings.gate) if self._filter else 0
         if 2 * agreed > len(sightings):
             return agreed
-        reach = self.field.length / 2 + self.settings.search_margin, self.field.width / 2 + self.settings.search_margin
+        margin = self._length("search_margin")
+        reach = self._field.length / 2 + margin, self._field.width / 2 + margin
         guess = self._hint or (self._filter.pose if self._filter else None)
         trusted = self._hint is not None or self._side.settled
         fix = find_fix(sightings, reach, guess)
@@ -121,8 +148,7 @@ class Localizer:
 
     def _use_lines(self, features: Features, may_search: bool) -> Hypothesis | None:
         """The fit that corrected the filter or started it afresh, if any did."""
-        walls = features.wall_points if self._map.has_walls else features.wall_points[:0]
-        points = usable_points(features.line_points, walls, self.settings.line_range)
+        points = usable_points(features.line_points, features.wall_points, self._length("line_range"))
         pieces = thinned(points, self._map.unit)
         if len(pieces) < _FEWEST_PIECES:
             return None
@@ -141,7 +167,7 @@ class Localizer:
             self._filter = None
         if self._filter is not None:
             imu_then, imu_now = self.imu.at(self._filter.stamp), self.imu.at(stamp)
-            step = self.odometry.step(self._filter.stamp, stamp)
+            step = self._wheel_step(self._filter.stamp, stamp)
             self._filter.predict(stamp, step, wrap(imu_now.yaw - imu_then.yaw) if imu_then and imu_now else None)
 
     def _follow(self, pieces: Array, features: Features) -> Hypothesis | None:
@@ -171,7 +197,9 @@ class Localizer:
     def _search(self, pieces: Array, features: Features, followed: Hypothesis | None) -> Hypothesis | None:
         """The one pose that the frame alone supports, unless the followed one is as good."""
         self._searched, settings = self._stamp, self.settings
-        ranked = search(self._map, pieces, features.clear_ranges, settings.line_range, settings.search_margin)
+        ranked = search(
+            self._map, pieces, features.clear_ranges, self._length("line_range"), self._length("search_margin")
+        )
         if followed is not None and ranked and ranked[0].evidence.score < followed.evidence.score * 1.1 + 2:
             return None
         if self._corridor:
@@ -209,7 +237,7 @@ class Localizer:
         """The last pose, and the wheels' way since: a robot that drives on blind may end at the twin of that pose."""
         if self._last is None:
             return None
-        step = self.odometry.step(self._last.stamp, self._stamp)
+        step = self._wheel_step(self._last.stamp, self._stamp)
         return self._last.pose.compose(step) if step else self._last.pose
 
     def _restart(self, found: Hypothesis, points: Array) -> bool:
@@ -240,7 +268,8 @@ class Localizer:
 
     def _estimate(self, features: Features, seen: list[BeaconSighting], quality: float, tracked: bool) -> PoseEstimate:
         assert self._filter is not None
-        if self.expected and not self._side.settled and (twin := twin_at(self._filter.pose, self.expected)):
+        expected = [scaled_pose(pose, 1 / self._scale) for pose in self.expected]
+        if expected and not self._side.settled and (twin := twin_at(self._filter.pose, expected)):
             self._side.settle()
             if twin != self._filter.pose:
                 self._filter.turn_round()
@@ -263,7 +292,11 @@ class Localizer:
         )  # fmt: skip
         if self._first is None and self._side.settled:
             self._first = self._last.pose
-        return self._last
+        scale = self._scale
+        return PoseEstimate(
+            features.stamp, scaled_pose(self._last.pose, scale), covariance * self._to_metres,
+            (scale * velocity[0], scale * velocity[1], velocity[2]), self._last.ambiguous, quality, tracked,
+        )  # fmt: skip
 
 
 def _explains(hypothesis: Hypothesis, least_share: float) -> bool:

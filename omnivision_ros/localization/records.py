@@ -9,8 +9,12 @@ from omnivision_ros.settings import Settings, setting
 
 @dataclass
 class LocalizationSettings(Settings):
-    line_range: float = setting(9.0, "Line points farther than this are not used, in m.", (1, 30))
-    search_margin: float = setting(1.5, "How far outside the lines the robot may stand, in m.", (0, 2.5))
+    line_range: float = setting(
+        9.0, "Line points farther than this are not used, in m. The default scales.", (0.2, 150)
+    )
+    search_margin: float = setting(
+        1.5, "How far outside the lines the robot may stand, in m. The default scales.", (0, 12.5)
+    )
     min_match: float = setting(0.65, "Least share of the lines in sight that a pose must explain.", (0.2, 1))
     min_lead: float = setting(0.06, "Least lead of a new pose's score over the next best, as a share.", (0, 1))
     gate: float = setting(5.0, "Validation gate of the filter, in standard deviations.", (1, 100))

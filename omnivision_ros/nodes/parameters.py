@@ -23,7 +23,7 @@ DEMO_RIG = "demo"
 @dataclass
 class SharedSettings(Settings):
     rig: str = setting(DEMO_RIG, "The rig file. The preset demo is the simulated robot's.", live=False)
-    field: str = setting("msl22", "The field file, or a preset: msl22, msl18, classic.", live=False)
+    field: str = setting("msl22", "The field file, or a preset: msl22, msl18, classic, junior.", live=False)
     robot_id: int = setting(0, "This robot's number in its team. 0 opens no team link.", (0, MOST_ROBOTS), live=False)
     map_frame: str = setting("map", "The field's TF frame.", live=False)
     base_frame: str = setting("base_footprint", "The robot's TF frame.", live=False)

@@ -63,8 +63,8 @@ _HEAD_RADIUS, _SKIN = 0.11, (120, 150, 200)
 
 def panels_of(field: Field) -> Array:
     """Walls and goals as rows of x0, y0, x1, y1, height and colour."""
-    height = WALL_HEIGHT if field.has_paint else _CORRIDOR_HEIGHT
-    rows = [[*wall, height, *COLOURS["white"]] for wall in field.walls]
+    height = field.wall_height or (WALL_HEIGHT if field.has_paint else _CORRIDOR_HEIGHT)
+    rows = [[*wall, height, *COLOURS[field.wall_colour]] for wall in field.walls]
     for goal in field.goals:
         back, side = goal.x + math.copysign(GOAL_DEPTH, goal.x), goal.width / 2
         for panel in ((back, -side, back, side), (goal.x, side, back, side), (goal.x, -side, back, -side)):

@@ -41,6 +41,10 @@ class Blob(NamedTuple):
         row[0], row[3] = int(row[0]), int(row[3])
         return tuple.__new__(cls, row)
 
+    def scaled(self, factor: float) -> "Blob":
+        lengths = ("origin_x", "origin_y", "origin_z", "foot_range")
+        return self._replace(**{name: factor * getattr(self, name) for name in lengths})
+
     def at_height(self, z: float) -> tuple[float, float, float] | None:
         """x, y and the distance from the mirror at which the centre's ray passes height `z`."""
         if self.elevation >= 0 or z >= self.origin_z:
