@@ -6,6 +6,7 @@ import numpy as np
 
 from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.geometry.ray_lookup import expect, locate
+from omnivision_ros.geometry.scale import USUAL_HEIGHT
 from omnivision_ros.intrinsics import find_byte
 from omnivision_ros.vision.colours import GREEN, HIDDEN, VIVID, WHITE
 from omnivision_ros.vision.scanlines import Samples, Scanlines, step_at
@@ -135,10 +136,12 @@ def _cross_lines(
     first, last = scan.starts[line], scan.starts[line + 1] - 1
     i, count, rise_low, rise_high = first, 0, -1, -1
     own_luma, own_labels = luma[first : last + 1], labels[first : last + 1]
+    to_usual = USUAL_HEIGHT / scan.viewpoint_height  # the lengths above are those that a Middle Size robot sees
     mark_rises(own_luma, own_labels, least_slope, int(max(8.0, 4.0 * noise)), rises)
     while count < len(out):
         if rise_low >= 0:
-            farthest = min(rise_high + int(_WIDEST_CROSSING / step_at(scan, line, rise_high)) + 2 * _NEAR, last)
+            step = to_usual * step_at(scan, line, rise_high)
+            farthest = min(rise_high + int(_WIDEST_CROSSING / step) + 2 * _NEAR, last)
             i = _next_flank(luma, i, max(farthest, i), least_slope)
             rise_low = rise_low if i < farthest else -1
         if rise_low < 0:
@@ -150,9 +153,9 @@ def _cross_lines(
             i += 1
         low, high = _flank(luma, i, sign, first, last)
         i = high
-        if scan.nearness[low] <= 0.05:
+        if scan.nearness[low] <= 0.05 * to_usual:
             break
-        step = step_at(scan, line, low)
+        step = to_usual * step_at(scan, line, low)
         widest = _WIDEST_CROSSING / step + 1
         if sign > 0:
             within_line = rise_low >= 0 and low - rise_high <= widest and not labels[low] & GREEN

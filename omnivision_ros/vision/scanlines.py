@@ -8,6 +8,7 @@ import numpy as np
 from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import USUAL_HEIGHT
 from omnivision_ros.intrinsics import prefetch
 from omnivision_ros.vision.colours import HIDDEN
 from omnivision_ros.vision.label_image import LabelImage
@@ -66,8 +67,9 @@ def _in_image(rig: Rig, pixels: Array) -> Array:
 
 def plan_scanlines(rig: Rig, rays: int, rings: int) -> Scanlines:
     height = rig.viewpoint_height
+    farthest_ring, probe_range = (length * height / USUAL_HEIGHT for length in (_FARTHEST_RING, _PROBE_RANGE))
     lowest = math.atan2(rig.robot_radius, height)
-    ring_tilts = np.linspace(lowest, math.atan2(_FARTHEST_RING, height), rings + 1)[1:]
+    ring_tilts = np.linspace(lowest, math.atan2(farthest_ring, height), rings + 1)[1:]
     tilts = np.linspace(lowest, _HIGHEST_RAY, 96)
     lines, crossings = [], []
     for path in _points_seen(rig, tilts, np.linspace(-math.pi, math.pi, rays, endpoint=False)[:, None]):
@@ -100,11 +102,11 @@ def plan_scanlines(rig: Rig, rays: int, rings: int) -> Scanlines:
     is_read = np.isin(np.arange(len(lines)), sparse_lines).repeat(np.diff(starts))
     is_read[starts[1:] - 1] = is_read[starts[1:] - 2] = False  # a probe is compared with the sample after next
     is_probe = is_read & ~masked & (nearness < 0.5 / rig.robot_radius)
-    near = np.flatnonzero(is_probe & (nearness > 1 / _PROBE_RANGE))
+    near = np.flatnonzero(is_probe & (nearness > 1 / probe_range))
     if len(near) < 100:
         raise InputError("the rig shows almost no floor round the robot: check its mask, its heights and robot.radius")
     levels = np.where(np.array(crossings) < 0, -1, np.array(crossings) + starts[:rays, None])
-    wide = np.flatnonzero(is_probe & (nearness > 1 / _FARTHEST_RING))
+    wide = np.flatnonzero(is_probe & (nearness > 1 / farthest_ring))
     records = np.pad(pixels, ((0, 0), (0, 2))).astype(np.uint16)
     records.view(np.float32)[:, 1] = nearness
     shuffled = np.random.default_rng(0).permutation
