@@ -8,7 +8,6 @@ from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.geometry.scale import scale_of
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer, PoseEstimate
 from omnivision_ros.obstacles.detector import Obstacle, ObstacleDetector, ObstacleSettings
 from omnivision_ros.sensors.virtual import Readings, SensorSettings, VirtualSensors
@@ -42,7 +41,7 @@ class Pipeline:
         chosen = stage_settings()
         assign(chosen, settings or {})
         self._segmenter = Segmenter(rig, chosen[0])
-        self._localizer = Localizer(field, chosen[1], scale_of(rig.viewpoint_height, field))
+        self._localizer = Localizer(field, chosen[1], rig)
         self._sensors = VirtualSensors(field, chosen[2])
         self._obstacles = ObstacleDetector(field, chosen[3])
 

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from staging import RIG, field_named, frame_of
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.geometry.scale import scale_of, scaled_field, scaled_pose
+from omnivision_ros.geometry.scale import scaled_field, scaled_pose
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer
 from omnivision_ros.simulation.scene import Scene
 from omnivision_ros.vision.segmenter import Segmenter
@@ -44,7 +45,9 @@ def test_walls_and_corners_that_cannot_be_are_refused(tmp_path, text, said):
 
 def estimates_at(factor, field, seen, poses):
     field = scaled_field(field, factor)
-    localizer = Localizer(field, scale=scale_of(factor * RIG.viewpoint_height, field))
+    localizer = Localizer(
+        field, rig=SimpleNamespace(viewpoint_height=factor * RIG.viewpoint_height, mounting_sigmas=(0, 0))
+    )
     localizer.start_near(scaled_pose(poses[0], factor))
     for features, pose in zip(seen, poses, strict=True):
         lengths = {name: factor * getattr(features, name) for name in ("line_points", "wall_points", "clear_ranges")}

@@ -45,7 +45,7 @@ def real(folder: Path) -> None:
     for used, held in itertools.chain.from_iterable(map(itertools.permutations, pairs)):
         starts = table, Bare(table.viewpoint_height, table.robot_radius, 0.0)
         rigs = table, *(calibrate_field(frames[used], field, start).rig for start in starts)
-        other = type(whole)(whole.field, whole.sightings[held], whole.poses[held])
+        other = type(whole)(whole.ground, whole.sightings[held], whole.poses[held])
         old, new, bare = (100 * np.nanmedian(np.abs(other.residuals(rig).metres)) for rig in rigs)
         print(f"{folder.name}: the team's table {old:.1f} cm, from it {new:.1f} cm, from none {bare:.1f} cm")
 

@@ -35,7 +35,7 @@ def _counts(low: int, high: int, example: str) -> Callable[[str], tuple[int, int
     return counts
 
 
-def _add_mounting(parser: ArgumentParser, either_hand: bool = True) -> None:
+def _add_mounting(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("how the camera sits on the robot; the output names what was assumed")
     group.add_argument("--height", type=metres(0.05, 5), metavar="M", help="of the viewpoint above the floor")
     group.add_argument("--robot-radius", type=metres(0.01, 2), metavar="M")
@@ -43,8 +43,7 @@ def _add_mounting(parser: ArgumentParser, either_hand: bool = True) -> None:
     group.add_argument(
         "--front", type=radians, metavar="RAD", help="the robot's front in the image: 0 right, 1.57 down"
     )
-    if either_hand:
-        group.add_argument("--mirrored", action=BooleanOptionalAction, help="whether the camera looks into a mirror")
+    group.add_argument("--mirrored", action=BooleanOptionalAction, help="whether the camera looks into a mirror")
 
 
 def add_calibrations(calibrate: ArgumentParser) -> None:
@@ -65,8 +64,9 @@ def _add_field(parser: ArgumentParser) -> None:
     parser.add_argument("--rig", metavar="START", help="a rough rig; without one, give --height")
     parser.add_argument("--field", required=True, help="a field file or preset")
     parser.add_argument("--out", required=True, type=Path, metavar="RIG", help="it may be the same file as START")
+    parser.add_argument("--out-field", type=Path, metavar="FIELD", help="measure the field too, and write it here")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a setting, as for run")
-    _add_mounting(parser, either_hand=False)
+    _add_mounting(parser)
 
 
 def _add_chessboard(parser: ArgumentParser) -> None:

@@ -54,7 +54,7 @@ def trimmed(rig: Rig, trim: Mapping[str, float]) -> Rig:
     if isinstance(rig, RadialRig):
         # The table holds distances, not angles, so they grow with the height.
         table = rig.table * (scale, 1 + rise / rig.viewpoint)
-        front = math.remainder(rig.front - rpy[2], math.tau)
+        front = math.remainder(rig.front - (rpy[2] if rig.mirrored else -rpy[2]), math.tau)
         moved = replace(rig, centre=rig.centre + shift, table=table, front=front)
         return replace(moved, viewpoint=rig.viewpoint + rise, tilt=_tilt(rig.tilt, rpy))
     if isinstance(rig, CentralRig):

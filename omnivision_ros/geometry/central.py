@@ -78,7 +78,7 @@ class Optics:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CentralRig(Rig):
-    """`optics` above the robot's centre. With no tilt, the centre's ray points straight down."""
+    """`optics` above `position`. With no tilt, the centre's ray points straight down."""
 
     optics: Optics
     viewpoint: float
@@ -86,6 +86,7 @@ class CentralRig(Rig):
     front: float = 0.0  # the robot's x axis in the image, from u toward v
     tilt: Array = field(default_factory=lambda: np.zeros(2))  # of all rays, about the robot's x, then y
     lens: Array | None = None  # where the camera sees itself, if not at the centre
+    position: Array = field(default_factory=lambda: np.zeros(2))  # x and y of the viewpoint, in the robot frame
 
     @property
     def viewpoint_height(self) -> float:
@@ -103,7 +104,7 @@ class CentralRig(Rig):
 
     def rays(self, pixels: Array) -> tuple[Array, Array]:
         directions = self.optics.directions(pixels) @ self.optical_to_robot.T
-        return np.where(np.isnan(directions), np.nan, (0.0, 0.0, self.viewpoint)), directions
+        return np.where(np.isnan(directions), np.nan, (*self.position, self.viewpoint)), directions
 
     def project(self, points: Array) -> Array:
-        return self.optics.pixels((points - (0, 0, self.viewpoint)) @ self.optical_to_robot)
+        return self.optics.pixels((points - (*self.position, self.viewpoint)) @ self.optical_to_robot)

@@ -21,6 +21,8 @@ class RadialRig(Rig):
     front: float
     tilt: Array = field(default_factory=lambda: np.zeros(2))  # of all rays, about the robot's x, then y
     lens: Array | None = None  # where the camera sees itself, if not at the centre
+    mirrored: bool = True  # bearings run from u toward v in a mirror, and the other way in a camera that looks down
+    position: Array = field(default_factory=lambda: np.zeros(2))  # x and y of the viewpoint, in the robot frame
 
     @property
     def viewpoint_height(self) -> float:
@@ -50,14 +52,14 @@ class RadialRig(Rig):
     def rays(self, pixels: Array) -> tuple[Array, Array]:
         du, dv = (pixels - self.centre).T
         angle = np.interp(np.hypot(du, dv), *self._curve, right=np.nan)
-        bearing = np.arctan2(dv, du) - self.front
+        bearing = (np.arctan2(dv, du) - self.front) * (1 if self.mirrored else -1)
         directions = np.column_stack([np.sin(angle) * np.cos(bearing), np.sin(angle) * np.sin(bearing), -np.cos(angle)])
         directions = directions @ rotation(np.append(self.tilt, 0)).T
-        return np.where(np.isnan(directions), np.nan, (0.0, 0.0, self.viewpoint)), directions
+        return np.where(np.isnan(directions), np.nan, (*self.position, self.viewpoint)), directions
 
     def project(self, points: Array) -> Array:
-        x, y, z = ((points - (0, 0, self.viewpoint)) @ rotation(np.append(self.tilt, 0))).T
+        x, y, z = ((points - (*self.position, self.viewpoint)) @ rotation(np.append(self.tilt, 0))).T
         radii, angles = self._curve
         radius = np.interp(np.arctan2(np.hypot(x, y), -z), angles, radii, right=np.nan)
-        turn = np.arctan2(y, x) + self.front
+        turn = np.arctan2(y if self.mirrored else -y, x) + self.front
         return np.asarray(self.centre + radius[:, None] * np.column_stack([np.cos(turn), np.sin(turn)]))

@@ -21,6 +21,7 @@ class Rig(ABC):
     height: int
     robot_radius: float
     mask: Array | None = None  # (height, width), True where usable
+    mounting_sigmas: tuple[float, float] = (0.0, 0.0)  # m and rad by which the robot's centre and front may be off
 
     @property
     @abstractmethod

@@ -19,11 +19,11 @@ from omnivision_ros.storage import user_path
 
 MAX_TILT = 1.571
 MAX_CURVE_ROWS = 1000
-_COMMON_KEYS = ("version", "model", "image", "robot", "mask", "fit", "centre")
+_COMMON_KEYS = ("version", "model", "image", "robot", "mask", "fit", "centre", "mounting_sigma")
 _MODEL_KEYS = {
     "mirror": ("camera", "mirror"),
-    "radial": ("table", "height", "front", "tilt", "lens"),
-    "central": ("curve", "affine", "tangential", "mirrored", "height", "front", "tilt", "lens"),
+    "radial": ("table", "height", "front", "tilt", "lens", "mirrored", "position"),
+    "central": ("curve", "affine", "tangential", "mirrored", "height", "front", "tilt", "lens", "position"),
 }
 _MIRROR_KEYS = ("profile", "radius", "apex", "rpy", "flat_from")
 _PROFILE_KEYS = {
@@ -47,12 +47,15 @@ def rig_from(document: Section) -> Rig:
     document.allow(*_COMMON_KEYS, *_MODEL_KEYS[model])
     image = document.section("image", "width", "height")
     width, height = (image.whole_number(key, 64, MAX_IMAGE_SIDE) for key in ("width", "height"))
-    common = {
+    common: dict[str, Any] = {
         "width": width,
         "height": height,
         "robot_radius": document.section("robot", "radius").metres("radius", 0.01, 2),
         "mask": _mask(document, width, height) if "mask" in document else None,
     }
+    if "mounting_sigma" in document:
+        sigma = document.section("mounting_sigma", "centre", "front")
+        common["mounting_sigmas"] = sigma.metres("centre", 0, 2), sigma.number("front", 0, 3.15)
     return {"mirror": _mirror_rig, "radial": _radial_rig, "central": _central_rig}[model](document, common)
 
 
@@ -149,7 +152,10 @@ def _viewpoint(document: Section) -> dict[str, Any]:
     lens = document.vector("lens", 2) if "lens" in document else None
     if lens is not None and not ((lens >= 0) & (lens < MAX_IMAGE_SIDE)).all():
         document.fail("lens", "lies outside the image")
-    return {"viewpoint": document.metres("height", 0.05, 5), "front": front, "tilt": tilt, "lens": lens}
+    position = document.vector("position", 2) if "position" in document else np.zeros(2)
+    document.check_metres("position", position, -5, 5)
+    height = document.metres("height", 0.05, 5)
+    return {"viewpoint": height, "front": front, "tilt": tilt, "lens": lens, "position": position}
 
 
 def _radial_rig(document: Section, common: dict[str, Any]) -> RadialRig:
@@ -164,7 +170,8 @@ def _radial_rig(document: Section, common: dict[str, Any]) -> RadialRig:
     if len(falling := np.flatnonzero((np.diff(table, axis=0) <= 0).any(axis=1))):
         document.fail("table", f"row {falling[0] + 2} must have a greater radius and distance than the row before")
     centre = document.vector("centre", 2)
-    rig = RadialRig(centre=centre, table=table, **_viewpoint(document), **common)
+    mirrored = "mirrored" not in document or document.flag("mirrored")
+    rig = RadialRig(centre=centre, table=table, mirrored=mirrored, **_viewpoint(document), **common)
     if not _is_in_image(rig, centre):
         document.fail("centre", f"lies outside the {rig.width}x{rig.height} image")
     return rig

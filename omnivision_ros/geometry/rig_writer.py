@@ -78,6 +78,8 @@ def _content(rig: Rig, fit: tuple[float, int] | None) -> dict[str, Any]:
     content |= keys | {"robot": {"radius": rig.robot_radius}}
     if (lens := getattr(rig, "lens", None)) is not None:
         content["lens"] = lens
+    if any(rig.mounting_sigmas):
+        content["mounting_sigma"] = dict(zip(("centre", "front"), rig.mounting_sigmas, strict=True))
     if fit is not None:
         content["fit"] = {"rms_px": round(float(fit[0]), 4), "views": int(fit[1])}
     return _plain(content)
@@ -86,11 +88,12 @@ def _content(rig: Rig, fit: tuple[float, int] | None) -> dict[str, Any]:
 def _model(rig: Rig) -> tuple[str, dict[str, Any]]:
     if isinstance(rig, RadialRig):
         keys: dict[str, Any] = {"centre": rig.centre, "height": rig.viewpoint, "front": rig.front}
+        keys |= ({} if rig.mirrored else {"mirrored": False}) | _unless_zero("position", rig.position)
         return "radial", keys | _unless_zero("tilt", rig.tilt) | {"table": rig.table}
     if isinstance(rig, CentralRig):
         optics = rig.optics
         keys = {"centre": optics.centre, "height": rig.viewpoint, "front": rig.front, "mirrored": rig.mirrored}
-        keys |= _unless_zero("tilt", rig.tilt) | {"affine": optics.affine}
+        keys |= _unless_zero("tilt", rig.tilt) | _unless_zero("position", rig.position) | {"affine": optics.affine}
         keys |= {"tangential": optics.tangential} if optics.curve.shape[1] > 2 else {}
         return "central", keys | {"curve": optics.curve}
     names = {kind: name for name, kind in PROFILES.items()}

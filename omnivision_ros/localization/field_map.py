@@ -108,12 +108,16 @@ def _hough_columns(points: Array, unit: float, reach: float) -> Array:
     return np.asarray(cv2.GaussianBlur(np.sqrt(np.array(counts, float)), (5, 1), 1.0))
 
 
+def shapes_of(field: Field) -> Array:
+    return np.vstack([_segment_rows(field.segments), _arc_rows(field.arcs), _segment_rows(field.white_walls)])
+
+
 def map_field(field: Field) -> FieldMap:
     side = max(field.length, field.width)
     cell, unit, border = side / _CELLS_ALONG, side / _UNITS_ALONG, 2.5
     if not field.has_paint:  # a corridor's features do not grow with its length
         cell, unit = min(cell, _LARGEST_WALL_UNIT / 2), min(unit, _LARGEST_WALL_UNIT)
-    shapes = np.vstack([_segment_rows(field.segments), _arc_rows(field.arcs), _segment_rows(field.white_walls)])
+    shapes = shapes_of(field)
     painted = len(shapes) - len(field.white_walls)
     grid = (2, *(2 * math.ceil((extent / 2 + min(border, side / 2)) / cell) for extent in (field.width, field.length)))
     nearest, distance = np.full(grid, -1, np.int16), np.full(grid, 1e3, np.float32)

@@ -8,7 +8,8 @@ import numpy as np
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
-from omnivision_ros.geometry.scale import scaled_field, scaled_pose
+from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import scale_of, scaled_field, scaled_pose
 from omnivision_ros.localization.beacon_fit import correct_by, find_fix, side_by_beacons
 from omnivision_ros.localization.beacons import BeaconSighting, find_beacons
 from omnivision_ros.localization.corridor import ROUGH_START, Corridor, across_only, with_open_ends
@@ -38,13 +39,15 @@ _LONGEST_GAP = 5.0  # seconds without a pose, after which the filter is dropped
 
 
 class Localizer:
-    """It works on a field that is shrunk by the robot's `scale`, so that one set of tolerances suits every size.
+    """It works on a field that is shrunk by the robot's scale, so that one set of tolerances suits every size.
 
     Only what is public is in true metres.
     """
 
-    def __init__(self, field: Field, settings: LocalizationSettings | None = None, scale: float = 1.0) -> None:
-        self._scale = scale
+    def __init__(self, field: Field, settings: LocalizationSettings | None = None, rig: Rig | None = None) -> None:
+        self._scale = scale = scale_of(rig.viewpoint_height, field) if rig else 1.0
+        centre_sigma, front_sigma = rig.mounting_sigmas if rig else (0.0, 0.0)
+        self._mounting = np.diag([centre_sigma, centre_sigma, front_sigma]) ** 2  # no number of frames lessens it
         self._field = field = scaled_field(field, 1 / scale)
         self._to_metres = np.outer((scale, scale, 1), (scale, scale, 1))  # of a covariance
         self._needs_blobs = bool(field.beacons) or any(goal.colour != "white" for goal in field.goals)
@@ -294,7 +297,7 @@ class Localizer:
             self._first = self._last.pose
         scale = self._scale
         return PoseEstimate(
-            features.stamp, scaled_pose(self._last.pose, scale), covariance * self._to_metres,
+            features.stamp, scaled_pose(self._last.pose, scale), covariance * self._to_metres + self._mounting,
             (scale * velocity[0], scale * velocity[1], velocity[2]), self._last.ambiguous, quality, tracked,
         )  # fmt: skip
 

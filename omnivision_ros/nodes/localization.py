@@ -12,7 +12,6 @@ from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
-from omnivision_ros.geometry.scale import scale_of
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer, PoseEstimate
 from omnivision_ros.localization.side import check_start
 from omnivision_ros.messages.features import FEATURES, unpack_features
@@ -46,8 +45,7 @@ class LocalizationNode(StageNode):
         self.get_logger().info(f"field: {self.shared.field} ({self._field.length:g} x {self._field.width:g} m)")
         start = self._own.start_pose()
         self._start = start = start and check_start(start, self._field)
-        scale = scale_of(load_rig(self.shared.rig).viewpoint_height, self._field)
-        self._localizer = Localizer(self._field, self.settings(LocalizationSettings), scale)
+        self._localizer = Localizer(self._field, self.settings(LocalizationSettings), load_rig(self.shared.rig))
         self._last_place = LastPlace(self.context.get_domain_id(), self.get_fully_qualified_name(), self._own.start)
         self._place = self._last_place.recall()
         self._is_resuming = self._place is not None

@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from omnivision_ros.compiled import Array
-from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.field_map import map_field
@@ -39,7 +38,7 @@ def _own_robot(rig: Rig) -> tuple[Array, Array]:
     picture[body] = BODY
     v, u = np.mgrid[: rig.height, : rig.width]
     from_lens = np.hypot(u - rig.lens_pixel[0], v - rig.lens_pixel[1]) / math.sqrt(max(body.sum(), 1) / math.pi)
-    if not isinstance(rig, CentralRig) or rig.mirrored:  # a bare lens does not see itself
+    if getattr(rig, "mirrored", True):  # a bare lens does not see itself
         picture[(from_lens > 0.13) & (from_lens < 0.25)] = COLOURS["white"]
     return body | posts | ~rig.usable, picture
 

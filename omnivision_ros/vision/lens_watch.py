@@ -107,6 +107,11 @@ class LensWatch:
             self._shift = None if found is None else (float(found[0]), float(found[1]))
         return self._shift
 
+    def lens_shift(self, frame: Frame) -> Array | None:
+        """Of the lens alone, in this frame."""
+        _read_patch(frame.data, frame.layout, self._columns, self._rows, self._patch)
+        return self._by_lens()
+
     def _by_lens(self) -> Array | None:
         smooth = cv2.GaussianBlur(self._patch, (3, 3), 0)
         across, down = cv2.Sobel(smooth, cv2.CV_32F, 1, 0), cv2.Sobel(smooth, cv2.CV_32F, 0, 1)

@@ -1,16 +1,18 @@
 """Each kind of rig as a vector of unknowns: departures from the start, in units of what is plausible."""
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from omnivision_ros.calibration.field.outline import Outline, fit_circle
+from omnivision_ros.calibration.field.outline import Outline
+from omnivision_ros.calibration.field.rim import fit_circle
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.mirror import Hyperbolic, MirrorRig
+from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
 
@@ -27,14 +29,18 @@ _RIPPLES = 36
 class Model(ABC):
     sigmas: dict[str, float]  # of each unknown, by name
     lens_sigma: float  # px
-    fixed: str  # what field lines cannot show, and so is kept
-    line_sigma = 0.0  # metres by which each line may lie off the field file's
+    line_sigma = 0.0  # metres by which each line may lie off the field file's, for a Middle Size robot
+    lean_sigma = 0.0  # radians by which the robot may lean in each frame
 
     def __init__(self, outline: Outline) -> None:
         self.outline = outline
 
     def rig(self, unknowns: Array) -> Rig:
         return self._rig(*(unknowns * list(self.sigmas.values())).tolist())
+
+    def sketch(self, unknowns: Array) -> Rig:
+        """Near enough to `rig` for its derivatives, and quicker to make."""
+        return self.rig(unknowns)
 
     @abstractmethod
     def _rig(self, *changes: float) -> Rig: ...
@@ -56,7 +62,6 @@ class Model(ABC):
 
 class MirrorModel(Model):
     lens_sigma = 0.7
-    fixed = "the apex's x and y, and the camera's yaw"
 
     def __init__(self, start: MirrorRig, outline: Outline) -> None:
         super().__init__(outline)
@@ -118,11 +123,16 @@ def _table_as_curve(rig: RadialRig, smoothed: bool) -> tuple[Array, Array]:
     return waves @ np.linalg.lstsq(waves[is_known], angles[is_known], rcond=None)[0], radii
 
 
+class _RadialSketch(RadialRig):
+    @cached_property
+    def _curve(self) -> tuple[Array, Array]:
+        return self.table[:, 0], np.arctan2(self.table[:, 1], self.viewpoint)
+
+
 class CurveModel(Model):
     """A rig that has a centre, and a curve of angle against radius."""
 
     lens_sigma = 3.0  # in a mirror that is askew, the lens shows a little off the centre
-    fixed = "the height and the front"
 
     def __init__(self, start: RadialRig | CentralRig, outline: Outline, ripple: float = 0.0) -> None:
         """`ripple` is the size in px of narrow waves that the curve may have too, as a turned mirror's does."""
@@ -137,7 +147,6 @@ class CurveModel(Model):
         shares = self._radii / self._radii[-1]
         self._shapes = _waves(shares)
         if ripple:
-            self.line_sigma = 0.06
             self.sigmas |= {f"{RIPPLE} {i}": ripple for i in range(_RIPPLES)}
             bumps = np.exp(-((shares[:, None] * _RIPPLES - np.arange(1, _RIPPLES + 1)) ** 2) / 1.3)
             slopes = np.gradient(self._angles, self._radii) * np.minimum(shares * 6, 1)
@@ -160,13 +169,23 @@ class CurveModel(Model):
         table = np.column_stack([np.interp(rows, angles, self._radii), start.viewpoint * np.tan(rows)])
         return replace(start, centre=start.centre + shift, table=table, tilt=tilt, mask=None)
 
+    def sketch(self, unknowns: Array) -> Rig:
+        rig = self.rig(unknowns)
+        return _RadialSketch(**vars(rig)) if isinstance(rig, RadialRig) else rig
+
     def resembling(self, other: RadialRig) -> Array:
         """The unknowns that come closest to another rig."""
         radii, distances = other.table.T
         waves = _waves(radii / self._radii[-1]) * _CURVE_SIGMAS
         wanted = np.arctan2(distances, other.viewpoint) - np.interp(radii, self._radii, self._angles)
         terms = np.linalg.solve(waves.T @ waves + 1e-5 * np.eye(len(_CURVE_SIGMAS)), waves.T @ wanted)
-        return np.concatenate([[0, 0], (other.centre - self._start.lens_pixel) / self.sigmas["centre u"], terms])
+        start = self._start
+        lean = Pose(0.0, 0.0, (other.front - start.front) * (1 if start.mirrored else -1)).outward(*other.tilt)
+        tilt, shift = (
+            (lean - start.tilt) / self.sigmas["roll"],
+            (other.centre - start.lens_pixel) / self.sigmas["centre u"],
+        )
+        return np.concatenate([tilt, shift, terms])
 
 
 def model_of(start: Rig, outline: Outline) -> Model:
@@ -174,14 +193,3 @@ def model_of(start: Rig, outline: Outline) -> Model:
         return MirrorModel(start, outline)
     assert isinstance(start, RadialRig | CentralRig)
     return CurveModel(start, outline)
-
-
-def guessed_rigs(blank: RadialRig, carpet_radius: float) -> list[RadialRig]:
-    """Mirrors of the usual shapes, for a carpet that ends at various distances. The likeliest comes first."""
-    rigs = []
-    for farthest, bend in itertools.product((10, 16, 7, 5, 3.5), (0.85, 0.6, 1.2, 0.35)):
-        angles = np.linspace(0, math.atan2(farthest, blank.viewpoint), 30)
-        radii = np.sin(angles) / (bend + np.cos(angles))  # the unified model of central mirrors
-        table = np.column_stack([carpet_radius * radii / radii[-1], blank.viewpoint * np.tan(angles)])
-        rigs.append(replace(blank, table=table))
-    return rigs

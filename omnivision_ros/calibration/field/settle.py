@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from omnivision_ros.calibration.field.adjust import Adjustment
+from omnivision_ros.calibration.field.ground import FARTHEST, Ground
 from omnivision_ros.calibration.field.models import Model
-from omnivision_ros.calibration.field.sightings import FARTHEST, Sighting, locate
+from omnivision_ros.calibration.field.sightings import Sighting, locate
 from omnivision_ros.compiled import Array
-from omnivision_ros.localization.field_map import FieldMap
 from omnivision_ros.parallel import cores, in_order
 
 _NEAR = 5.5  # metres within which a rough rig is good enough to recognise lines
@@ -26,22 +26,22 @@ class Solution(NamedTuple):
 
 
 def _located(
-    model: Model, field: FieldMap, sightings: Sequence[Sighting], unknowns: Array, reach: float
+    model: Model, ground: Ground, sightings: Sequence[Sighting], unknowns: Array, reach: float
 ) -> dict[int, tuple[float, Array]]:
     """By frame: the share of lines matched, and the pose."""
     rig = model.rig(unknowns)
-    found = in_order(lambda sighting: locate(sighting, rig, field, reach), sightings, cores())
-    return {index: (each.evidence.share, each.state[:3]) for index, each in enumerate(found) if each is not None}
+    found = in_order(lambda sighting: locate(sighting, rig, ground, reach), sightings, cores())
+    return {index: each for index, each in enumerate(found) if each is not None}
 
 
-def _improve(model: Model, field: FieldMap, sightings: Sequence[Sighting], start: Array, reach: float) -> Solution:
+def _improve(model: Model, ground: Ground, sightings: Sequence[Sighting], start: Array, reach: float) -> Solution:
     """Find the poses afresh, and fit the rig to the better ones."""
-    located, unknowns = _located(model, field, sightings, start, reach), start.copy()
+    located, unknowns = _located(model, ground, sightings, start, reach), start.copy()
     best = max((share for share, _ in located.values()), default=0.0)
     frames = [index for index, (share, _) in located.items() if share > 0.65 * best]
     if not frames:
         return Solution(unknowns, [], np.empty((0, 3)), 0.0)
-    adjustment = Adjustment(field, [sightings[i] for i in frames], np.array([located[i][1] for i in frames]))
+    adjustment = Adjustment(ground, [sightings[i] for i in frames], np.array([located[i][1] for i in frames]))
     adjustment.fit_all(model, unknowns, 3)
     shares = adjustment.residuals(model.rig(unknowns)).shares(len(frames), 1.5)
     kept = np.flatnonzero(shares > min(_LEAST_SHARE, 0.9 * shares.max()))
@@ -49,28 +49,28 @@ def _improve(model: Model, field: FieldMap, sightings: Sequence[Sighting], start
     return Solution(unknowns, [frames[k] for k in kept], adjustment.poses[kept], float(merit))
 
 
-def _try(model: Model, field: FieldMap, sightings: Sequence[Sighting], start: Array) -> Solution:
-    rough = _improve(model, field, sightings, start, _NEAR)
-    return _improve(model, field, sightings, rough.unknowns, FARTHEST)
+def _try(model: Model, ground: Ground, sightings: Sequence[Sighting], start: Array) -> Solution:
+    rough = _improve(model, ground, sightings, start, _NEAR)
+    return _improve(model, ground, sightings, rough.unknowns, FARTHEST)
 
 
-def settle(model: Model, field: FieldMap, sightings: Sequence[Sighting], starts: Sequence[Array]) -> Solution:
+def settle(model: Model, ground: Ground, sightings: Sequence[Sighting], starts: Sequence[Array]) -> Solution:
     """The first of `starts` is the likeliest."""
     richest = sorted(sightings, key=lambda sighting: -len(sighting.pixels))[
         : max(len(sightings) * 3 // 4, _TRIAL_FRAMES)
     ]
     few = richest[:: max(len(richest) // _TRIAL_FRAMES, 1)][:_TRIAL_FRAMES]
-    best = _try(model, field, few, starts[0])
+    best = _try(model, ground, few, starts[0])
     if best.merit < _SURE:
         promise = [
-            sum(share for share, _ in _located(model, field, few, start, _NEAR).values()) for start in starts[1:]
+            sum(share for share, _ in _located(model, ground, few, start, _NEAR).values()) for start in starts[1:]
         ]
         for index in np.argsort(promise)[::-1][:_TRIALS]:
-            best = max(best, _try(model, field, few, starts[1 + index]), key=lambda solution: solution.merit)
+            best = max(best, _try(model, ground, few, starts[1 + index]), key=lambda solution: solution.merit)
             if best.merit >= _SURE:
                 break
     return best
 
 
-def settle_all(model: Model, field: FieldMap, sightings: Sequence[Sighting], start: Array) -> Solution:
-    return _improve(model, field, sightings, start, FARTHEST)
+def settle_all(model: Model, ground: Ground, sightings: Sequence[Sighting], start: Array) -> Solution:
+    return _improve(model, ground, sightings, start, FARTHEST)

@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from omnivision_ros.calibration.field.ground import Ground
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.localization.field_map import LINES, WALLS, FieldMap
+from omnivision_ros.localization.field_map import LINES, WALLS
 from omnivision_ros.localization.points import thinned, usable_points
-from omnivision_ros.localization.search import Hypothesis, search
+from omnivision_ros.localization.search import search
 from omnivision_ros.vision.features import Features
 
-FARTHEST = 8.0
 _POINTS_IN_ALL = 4000
 _MARGIN = 1.5
 _FEWEST_PIECES = 16
 _STEP = 0.25  # px
+_SHARP = 0.025  # share of the reach that a pixel may cover, for lines beyond that reach to count
+_APART = 4.0  # px from any point that segmentation found
 
 
 class Sighting(NamedTuple):
@@ -42,22 +44,35 @@ def sightings_of(found: Sequence[Features], rig: Rig, with_walls: bool) -> list[
     return sightings
 
 
-def on_floor(rig: Rig, pixels: Array) -> tuple[Array, Array]:
-    """Floor points (n, 2), and their change (n, 2, 2) along u and along v. NaN beyond `FARTHEST`."""
+def with_far_lines(sighting: Sighting, pixels: Array, rig: Rig, reach: float) -> Sighting:
+    """Add those far `pixels` on lines that segmentation missed, as far as the mirror is sharp. They hold its curve."""
+    floor, changes = on_floor(rig, pixels, reach)
+    pixels = pixels[(np.hypot(*floor.T) > reach / 2) & (np.linalg.norm(changes, axis=(1, 2)) < _SHARP * reach)]
+    pixels = pixels[np.linalg.norm(pixels[:, None] - sighting.pixels, axis=2).min(axis=1, initial=np.inf) > _APART]
+    layers = np.append(sighting.layers, np.full(len(pixels), LINES))
+    return sighting._replace(pixels=np.vstack([sighting.pixels, pixels]), layers=layers)
+
+
+def on_floor(rig: Rig, pixels: Array, reach: float) -> tuple[Array, Array]:
+    """Floor points (n, 2), and their change (n, 2, 2) along u and v. NaN past `reach`, but in a sharp mirror."""
     floor = rig.pixel_to_floor(pixels + _STEP * np.array([[[0, 0]], [[1, 0]], [[0, 1]]]))
-    floor[:, ~(np.hypot(*floor[0].T) < FARTHEST) | np.isnan(floor[1:, :, 0]).any(axis=0)] = np.nan
+    distances, resolutions = np.hypot(*floor[0].T), np.hypot(*np.hypot(*(floor[1:] - floor[0]).T).T) / _STEP
+    is_sharp = (resolutions < _SHARP * reach) & (distances < 2 * reach)
+    floor[:, ~((distances < reach) | is_sharp) | np.isnan(resolutions)] = np.nan
     return floor[0], (floor[1:] - floor[0]).transpose(1, 0, 2) / _STEP
 
 
-def locate(sighting: Sighting, rig: Rig, field: FieldMap, reach: float) -> Hypothesis | None:
-    """The likeliest pose, however unsure, from the lines within `reach`."""
-    floor, changes = on_floor(rig, sighting.pixels)
+def locate(sighting: Sighting, rig: Rig, ground: Ground, reach: float) -> tuple[float, Array] | None:
+    """The share of lines matched and the likeliest pose, however unsure. `reach` is for a Middle Size robot."""
+    field, scale = ground.shrunk_map, ground.scale
+    floor, changes = (each / scale for each in on_floor(rig, sighting.pixels, ground.reach))
     outward = floor / np.hypot(*floor.T)[:, None]
     along, across = (np.hypot(*np.einsum("nij,nj->in", changes, way)) for way in (outward, outward[:, ::-1] * (1, -1)))
     rows = np.column_stack([floor, along, across])
     points = usable_points(rows[sighting.layers == LINES], rows[sighting.layers == WALLS], reach)
     if len(pieces := thinned(points, field.unit)) < _FEWEST_PIECES:
         return None
-    clear = np.hypot(*rig.pixel_to_floor(sighting.carpet_ends).T)
+    clear = np.hypot(*rig.pixel_to_floor(sighting.carpet_ends).T) / scale
     clear[np.isnan(clear) & np.isfinite(sighting.carpet_ends[:, 0])] = reach
-    return next(iter(search(field, pieces, clear, reach, _MARGIN)), None)
+    ranked = search(field, pieces, clear, reach, _MARGIN)
+    return (ranked[0].evidence.share, ranked[0].state[:3] * (scale, scale, 1)) if ranked else None
