@@ -1,4 +1,5 @@
 # A patch of one vivid colour, or a spot: a round thing of any colour.
+# A round blob has an outline above 0: every spot, and each patch that may be a ball.
 # Angles are as seen from the origin, on the mirror, in the robot frame.
 uint8 SPOT=0
 uint8 ORANGE=8
@@ -31,7 +32,7 @@ float32 right
 # Floor distance of its lowest pixel. Infinite above the horizon.
 float32 foot_range
 
-# Shares of its surroundings.
+# Shares of its surroundings. Of a round patch, the side that faces the robot counts most.
 float32 carpet_around
 float32 dark_around
 float32 hidden_around
@@ -39,6 +40,6 @@ float32 hidden_around
 # With the carpet round it, over brightness: in colour, or of a spot in one channel.
 float32 contrast
 
-# Of a spot: the share of its ellipse along which there is an edge, and of its surroundings that stands out as it does.
+# Of a round blob: the share of its ellipse along which there is an edge, and of its surroundings that looks as it does.
 float32 outline
 float32 bright_around

@@ -13,9 +13,9 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.pipeline import Pipeline
-from omnivision_ros.sensors.ball import as_ball
+from omnivision_ros.sensors.ball import best_sighting
 from omnivision_ros.simulation.scene import Robot, Scene
-from omnivision_ros.vision.colours import ORANGE
+from omnivision_ros.vision.colours import ORANGE, VIVID
 from omnivision_ros.vision.features import SPOT
 from omnivision_ros.vision.segmenter import Segmenter
 
@@ -48,6 +48,11 @@ def with_ball(image, place, look="pale", radius=0.11):
 
 def ball_in(image, pose=POSE, **settings):
     return pipeline(start=pose, **settings).process(Frame.from_bgr(image)).readings.ball
+
+
+def likeness_of(blob):
+    best = best_sighting([blob], VIVID, 0.11, 0.0, False, lambda _: 1.0)
+    return best[0].likeness if best else 0.0
 
 
 def is_near(ball, place):
@@ -85,8 +90,8 @@ def test_lines_goals_and_robots_are_no_ball_from_anywhere_on_the_field():
         segmenter.reset()
         scene = Scene(Pose(x, y, x + y), None, (Robot(x - 1.2, y - 1), Robot(x - 2.5, y + 0.4, "white")))
         spots = segmenter.process(Frame.from_bgr(render(scene))).blobs
-        likeness += [seen.likeness for spot in spots if spot.colour == SPOT and (seen := as_ball(spot, 0.11))]
-    assert likeness and max(likeness) < 0.45
+        likeness += [likeness_of(spot) for spot in spots if spot.colour == SPOT]
+    assert 0 < max(likeness) < 0.45
 
 
 @pytest.mark.parametrize("reach", [0.8, 1.5, 3.0])
@@ -106,7 +111,7 @@ def test_a_round_thing_of_another_size_is_the_ball_only_if_the_settings_say_so(d
 def test_an_orange_thing_as_wide_as_the_ball_but_long_as_a_shoe_is_no_ball(length, is_ball):
     blob = next(blob for blob in Segmenter(RIG).process(Frame.from_bgr(render())).blobs if blob.colour == ORANGE)
     stretched = blob._replace(height=length * blob.height, solid_angle=length * blob.solid_angle)
-    assert (as_ball(stretched, 0.11).likeness > 0.45) == is_ball
+    assert (likeness_of(stretched) > 0.45) == is_ball
 
 
 def test_a_coloured_ball_wins_over_a_pale_one_and_ball_colour_rules_the_pale_one_out():

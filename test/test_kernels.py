@@ -27,7 +27,7 @@ from omnivision_ros.team.assignment import cheapest_columns
 from omnivision_ros.vision import runs as run_kernels
 from omnivision_ros.vision.blobs import find_blobs
 from omnivision_ros.vision.colours import BLUE, GREEN, HIDDEN, ORANGE, VIVID, YELLOW, ColourTable, Palette, decide
-from omnivision_ros.vision.features import Blob, Features
+from omnivision_ros.vision.features import BLOB, Blobs, Features
 from omnivision_ros.vision.label_image import LabelImage, fill_labels
 from omnivision_ros.vision.line_points import mark_rises
 from omnivision_ros.vision.scanlines import Samples, plan_scanlines, read_scanlines
@@ -61,9 +61,7 @@ def labelled(labels):
 
 def blobs_of(labels):
     frame, room = Frame.black(RIG.width, RIG.height), run_kernels.room_for_runs(RIG.width, RIG.height)
-    return [
-        Blob.of_row(row) for row in find_blobs(frame.data, frame.layout, labelled(labels), RIG.ray_table, room).tolist()
-    ]
+    return Blobs(find_blobs(frame.data, frame.layout, labelled(labels), RIG.ray_table, room))
 
 
 def test_find_byte_gives_the_first_match_or_the_stop(random):
@@ -162,9 +160,11 @@ def test_an_orange_patch_that_touches_a_yellow_one_is_a_blob_of_its_own():
     assert [(blob.colour, blob.pixels) for blob in blobs] == [(YELLOW, 836), (ORANGE, 36)]
 
 
-def test_a_frame_of_vivid_noise_gives_a_bounded_number_of_blobs(random):
+def test_a_frame_of_vivid_noise_gives_a_bounded_number_of_blobs_with_the_large_one_among_them(random):
     labels = random.choice([VIVID & 1 << bit for bit in range(3, 8)], (RIG.height, RIG.width))
-    assert 0 < len(blobs_of(labels)) <= 256
+    labels[100:] = GREEN
+    labels[400:420, 310:330] = ORANGE
+    assert len(blobs := blobs_of(labels)) <= 256 and max(blob.pixels for blob in blobs) >= 400
 
 
 def test_the_filter_is_a_textbook_kalman_filter(random):
@@ -229,7 +229,7 @@ def test_clusters_are_kept_by_their_width_range_and_place(random):
     could_be &= width / reach > math.radians(1.5)
     on_field = (np.abs(POSE.transform(clusters[:, :2])) <= (9, 6) + 0.6 * stands_out[:, None]).all(axis=1)
     for pose, expected in ((POSE, could_be & on_field), ([math.nan] * 3, could_be)):
-        kept, _ = _select(clusters, np.empty(0), 360, (0.2, 2.2, 8.0), (9.0, 6.0, 0.6), *pose)
+        kept, _ = _select(clusters, np.empty(0, BLOB), 360, (0.2, 2.2, 8.0), (9.0, 6.0, 0.6), *pose)
         assert np.array_equal(kept, clusters[expected, :5])
     assert 50 < (could_be & on_field).sum() < could_be.sum()
 
@@ -238,13 +238,17 @@ def test_a_robot_wears_the_largest_patch_that_no_nearer_robot_could_wear(random)
     places, patches = random.uniform(-4, 4, (30, 2)), random.random((200, 6))
     patches = patches * (1, 900, 0, math.tau, 0.4, 0.2) + (0, 0, 0.7, 0, -0.3, 0)
     patches[:, 0] = random.choice([0, BLUE, YELLOW, ORANGE], 200)
+    patches[:, 1] = random.permutation(200) + 1
     colour, pixels, origin_z, bearing, elevation, span = patches.T
     seen = (places @ (1, 1j))[:, None] * np.exp(-1j * bearing)  # by robot and patch: along and across the line of sight
     height, size = origin_z + (seen.real - 0.15) * np.tan(elevation), span * seen.real
     fits = (abs(seen.imag) < 0.22) & (size > 0.06) & (size < 0.65) & (height > 0.28) & (height < 0.9) & (colour > 0)
     worn = fits & (seen.real == np.where(fits, seen.real, np.inf).min(axis=0))
     expected = colour[(worn * pixels).argmax(axis=1)] * worn.any(axis=1)
-    assert markers_of(places, patches.ravel()).tolist() == expected.tolist() and 10 < worn.sum() < fits.sum()
+    blobs = np.zeros(len(patches), BLOB)
+    for name, values in zip(("colour", "pixels", "origin_z", "bearing", "elevation", "left"), patches.T, strict=True):
+        blobs[name] = values
+    assert markers_of(places, blobs).tolist() == expected.tolist() and 10 < worn.sum() < fits.sum()
 
 
 def test_rays_that_are_skipped_end_where_reading_them_would():

@@ -138,7 +138,7 @@ def test_the_whole_pipeline_runs_through_the_mirror(look):
         assert min(math.dist(seen_from(POSE, robot), found[:2]) for found in result.obstacles) < 0.08
 
 
-@pytest.mark.parametrize("colour", ["orange", "yellow"])
+@pytest.mark.parametrize("colour", ["orange", "yellow", "blue", "pink"])
 @pytest.mark.parametrize(
     ("ball", "ready"),
     [((0.36, 0), True), ((0.48, -0.08), True), ((0.52, 0), False), ((0.4, 0.13), False), ((-0.4, 0), False)],

@@ -15,6 +15,7 @@ from omnivision_ros.drawing.views import Views
 from omnivision_ros.errors import InputError
 from omnivision_ros.localization.records import PoseEstimate
 from omnivision_ros.pipeline import Result
+from omnivision_ros.sensors.goals import GoalReading
 from omnivision_ros.storage import check_writable, close_drafts, replacing, write_image
 
 STANDARD_OUTPUT = Path("-")
@@ -30,6 +31,11 @@ def _pose(estimate: PoseEstimate) -> dict[str, Any]:
     return rounded(**estimate.pose._asdict()) | {"ambiguous": estimate.ambiguous, "sigma": rounded(x=x, y=y, yaw=yaw)}
 
 
+def _goal(goal: GoalReading) -> dict[str, Any]:
+    place = rounded(x=goal.x, y=goal.y, left=goal.left, right=goal.right)
+    return {"colour": goal.colour, "end": goal.end, **place, "by_colour": goal.by_colour}
+
+
 def as_record(index: int, result: Result) -> dict[str, Any]:
     estimate, ball = result.estimate, result.readings.ball
     return {
@@ -38,12 +44,13 @@ def as_record(index: int, result: Result) -> dict[str, Any]:
         "pose": estimate and _pose(estimate),
         "ball": ball and rounded(x=ball.x, y=ball.y, u=ball.u, v=ball.v, vx=ball.vx, vy=ball.vy),
         "obstacles": [rounded(x=obstacle.x, y=obstacle.y) for obstacle in result.obstacles],
+        "goals": [_goal(goal) for goal in result.readings.goals],
         "stamp": round(result.features.stamp, 6),
     }
 
 
 def skipped_record(index: int, reason: str) -> dict[str, Any]:
-    return {"frame": index, "ms": 0.0, "pose": None, "ball": None, "obstacles": [], "error": reason}
+    return {"frame": index, "ms": 0.0, "pose": None, "ball": None, "obstacles": [], "goals": [], "error": reason}
 
 
 class JsonLines:

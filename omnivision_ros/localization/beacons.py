@@ -1,7 +1,7 @@
 """Schmits's landmarks in a frame: blobs that are stacked as a beacon's bands are, and what they measure."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -109,10 +109,20 @@ def _sighting(stack: list[Blob], candidates: tuple[Beacon, ...]) -> BeaconSighti
     return BeaconSighting(candidates, origin, wrap(bearing), elevation, sigmas, distance, tuple(stack))
 
 
+def _is_outline_of(blob: Blob, patches: Iterable[Blob]) -> bool:
+    """Whether a round blob is a second measure of one of these patches."""
+    if not blob.outline:
+        return False
+    radius = math.sqrt(blob.pixels / math.pi)
+    return any(one.colour == blob.colour and math.hypot(one.u - blob.u, one.v - blob.v) < radius for one in patches)
+
+
 def find_beacons(beacons: Sequence[Beacon], blobs: Sequence[Blob]) -> list[BeaconSighting]:
     """Nearest first. A blob belongs to one sighting, and beacons of more bands have the first choice."""
     by_colour: dict[int, list[Blob]] = {}
-    for blob in sorted(blobs, key=lambda blob: -blob.solid_angle):
+    listed = list(blobs)  # the patches come first
+    patches = (blob for index, blob in enumerate(listed) if not _is_outline_of(blob, listed[:index]))
+    for blob in sorted(patches, key=lambda blob: -blob.solid_angle):
         if len(alike := by_colour.setdefault(blob.colour, [])) < _LARGEST_BLOBS:
             alike.append(blob)
     kinds: dict[tuple[object, ...], list[Beacon]] = {}
@@ -141,5 +151,6 @@ def without_beacons(features: Features, beacons: Sequence[Beacon], pose: Pose | 
     """A yellow band would pass for the ball, and a white post for a white one."""
     bands = {blob for sighting in find_beacons(beacons, features.blobs) for blob in sighting.blobs}
     places = [(beacon, *pose.inverse().outward(beacon.x, beacon.y)) for beacon in beacons] if pose else []
-    kept = (blob for blob in features.blobs if blob not in bands and not any(_lies_on(blob, *at) for at in places))
+    others = (blob for blob in features.blobs if blob not in bands and not _is_outline_of(blob, bands))
+    kept = (blob for blob in others if not any(_lies_on(blob, *at) for at in places))
     return replace(features, blobs=tuple(kept))

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
-from omnivision_ros.localization.goal_test import side_support
+from omnivision_ros.localization.goal_test import side_vote
 from omnivision_ros.vision.features import Features
 
-_LEAST_GOAL_SHARE = 0.03
 _FRAMES_TO_OVERRULE = 10
 _NUDGE = (1.0, math.radians(40))  # a jump within this is a collision or a gap, and keeps the side
 _COMPASS_TOLERANCE = math.radians(60)
@@ -54,16 +55,15 @@ class SideJudge:
         self.settled = False
         self._imu_offset: float | None = None  # field yaw less IMU yaw, learned while the side is settled
         self._contradictions = 0
+        self._vote(Pose(0.0, 0.0, 0.0), Features.of_lines(0.0, np.empty((0, 4))), None, None)  # compiles
 
     def settle(self) -> None:
         """Take the present side on trust."""
         self.settled, self._imu_offset, self._contradictions = True, None, 0
 
     def _vote(self, pose: Pose, features: Features, imu_yaw: float | None, imu_offset: float | None) -> int:
-        if self._field.has_coloured_ends:
-            support = side_support(self._field, pose, features.blobs)
-            if abs(support) > _LEAST_GOAL_SHARE:
-                return 1 if support > 0 else -1
+        if self._field.has_coloured_ends and (vote := side_vote(self._field, pose, features)):
+            return vote
         if imu_yaw is not None and imu_offset is not None:
             error = abs(wrap(pose.yaw - imu_yaw - imu_offset))
             return (error < _COMPASS_TOLERANCE) - (error > math.pi - _COMPASS_TOLERANCE)

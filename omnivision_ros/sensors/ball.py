@@ -1,16 +1,32 @@
 """Telling the ball from other things of its colour or shape, and following it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from omnivision_ros.vision.colours import BALL_COLOURS
-from omnivision_ros.vision.features import SPOT, Blob
+import numpy as np
 
+from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.sensors.ball_likeness import likeness
+from omnivision_ros.vision.colours import BLUE, CYAN, MAGENTA, ORANGE, VIVID, YELLOW
+from omnivision_ros.vision.features import SPOT, Blob, distance_at_height, table_of
+
+# The classes in which a ball of each colour may show. Red, pink, purple and blue lie near the border of two.
+BALL_CLASSES = {
+    "any": VIVID,
+    "orange": ORANGE,
+    "yellow": YELLOW,
+    "red": ORANGE | MAGENTA,
+    "pink": ORANGE | MAGENTA,
+    "magenta": MAGENTA,
+    "purple": BLUE | MAGENTA,
+    "blue": BLUE | CYAN,
+    "cyan": CYAN,
+}
 _CENTRE_SIGMA = 0.4  # pixels
-_MOST_MISJUDGED = 4.0  # what is this many times too low or too tall needs no closer look
-_SPOT_DOUBT = 1.0  # so that of two balls as round, the coloured one wins
+_LEAST_CARPET = 0.1  # of its surroundings; with less it does not lie on the carpet
+_WELL_SEEN = 60  # pixels, below which a candidate counts for less against another
 
 
 class Sighting(NamedTuple):
@@ -20,85 +36,55 @@ class Sighting(NamedTuple):
     y: float
     u: float
     v: float
-    colour: int
     sigma_along: float  # metres, along and across its bearing
     sigma_across: float
     likeness: float  # from 0 to 1
+    weight: float  # against other candidates
 
 
-def _misfit(ratio: float, tolerance: float, may_be_covered: bool) -> float:
-    error = math.log(ratio) / tolerance
-    return (error / 3 if may_be_covered and error < 0 else error) ** 2
+_COLUMNS = 1 + len(Sighting._fields)
 
 
-def _over(value: float, limit: float, tolerance: float) -> float:
-    return (max(value - limit, 0) / tolerance) ** 2
-
-
-def _ramp(value: float, low: float, high: float) -> float:
-    return min(max((value - low) / (high - low), 0.0), 1.0)
-
-
-def _colour_misfit(blob: Blob, size: float, pixel: float) -> float:
-    tolerance = 0.16 + 0.6 * pixel / size
-    covered = blob.hidden_around + blob.dark_around > 0.15
-    fill = blob.solid_angle / (math.pi / 4 * blob.width * blob.height)
-    # Being covered can make a ball narrow, but never taller than it should be, as a shoe or a hand is.
-    misfit = _over(math.log(blob.height / max(blob.width, size)), 0.05, 0.06 + 0.6 * pixel / size)
-    # A rough rig gets width and height wrong alike, which is forgiven in what lies alone on the carpet.
-    scale = (blob.width * blob.height / 0.95) ** 0.5 / size
-    size *= scale ** (0.5 * _ramp(blob.carpet_around, 0.5, 0.8))
-    misfit += _misfit(blob.width / size, tolerance, covered) + _misfit(blob.height / (0.95 * size), tolerance, False)
-    misfit += _misfit(min(fill, 1.0), 0.25, covered) + _over(0.45, blob.carpet_around, 0.2)
-    return misfit + _over(blob.dark_around, blob.carpet_around, 0.2) + _over(0.18, blob.contrast, 0.03)
-
-
-def _spot_misfit(blob: Blob, size: float) -> float:
-    """With no colour to vouch for it, a spot must be unlike a line's corner or end, a mark on the floor, or a shoe."""
-    scale = math.sqrt(blob.width * blob.height) / size
-    misfit = _SPOT_DOUBT + _misfit(scale, 0.3, False) + _misfit(blob.height / blob.width / 0.9, 0.28, False)
-    misfit += _over(0.9, blob.outline, 0.1) + _over(0.85, blob.carpet_around, 0.18) + _over(0.6, blob.contrast, 0.15)
-    # Lines may run into a spot only if it is too large to be the place where they meet.
-    largeness = _ramp(scale, 0.75, 0.95) * _ramp(size, 0.04, 0.06)
-    misfit += _over(blob.bright_around, 0.0, 0.07 + 0.1 * largeness)
-    # Blur makes anything round that is small or far.
-    return misfit + _over(math.log(90 / blob.pixels), 0, 0.4) + _over(math.log(0.06 / size), 0, 0.24)
-
-
-def as_ball(blob: Blob, radius: float) -> Sighting | None:
-    """The ball that a blob would be: round, of the right size for where it meets the floor, and on the carpet."""
-    centre = blob.at_height(radius)
-    if centre is None or centre[2] <= radius or blob.carpet_around < 0.1:
-        return None
-    x, y, distance = centre
-    size, pixel = 2 * math.asin(radius / distance), math.sqrt(blob.solid_angle / blob.pixels)
-    if not size / _MOST_MISJUDGED < blob.height < size * _MOST_MISJUDGED:
-        return None
-    misfit = _spot_misfit(blob, size) if blob.colour == SPOT else _colour_misfit(blob, size, pixel)
-    # Of a ball that is partly covered, the centre is known only to within the missing part.
-    sigma = math.hypot(_CENTRE_SIGMA * pixel, max(size - min(blob.width, blob.height), 0) / 4) * distance
-    along = sigma / math.sin(-blob.elevation)
-    return Sighting(x, y, blob.u, blob.v, blob.colour, along, sigma, math.exp(-misfit / 8))
+@compiled
+def _sightings(blobs: Array, colours: int, radius: float, least_likeness: float, has_pose: bool) -> Array:
+    """Rows of a blob's index and the fields of a `Sighting`, for those that are like a ball on the carpet."""
+    rows, count = np.empty((len(blobs), _COLUMNS)), 0
+    for index, blob in enumerate(blobs):
+        is_wanted = colours == VIVID if blob.colour == SPOT else blob.colour & colours != 0
+        if not (blob.outline > 0 and is_wanted and blob.carpet_around >= _LEAST_CARPET):
+            continue
+        distance = distance_at_height(blob, radius)
+        if not distance > radius:
+            continue
+        size, pixel = 2 * math.asin(radius / distance), math.sqrt(blob.solid_angle / blob.pixels)
+        like = likeness(blob, size, pixel, has_pose)
+        if like >= least_likeness:
+            # Of a ball that is partly covered, the centre is known only to within the missing part.
+            sigma = math.hypot(_CENTRE_SIGMA * pixel, max(size - min(blob.width, blob.height), 0) / 4) * distance
+            along, level = sigma / math.sin(-blob.elevation), distance * math.cos(blob.elevation)
+            x, y = blob.origin_x + level * math.cos(blob.bearing), blob.origin_y + level * math.sin(blob.bearing)
+            weight = like * math.sqrt(min(blob.pixels / _WELL_SEEN, 1.0)) * (1 + blob.carpet_around)
+            for column, value in enumerate((float(index), x, y, blob.u, blob.v, along, sigma, like, weight)):
+                rows[count, column] = value
+            count += 1
+    return rows[:count]
 
 
 def best_sighting(
-    blobs: tuple[Blob, ...], colours: int, radius: float, least_likeness: float, preference: Callable[[Sighting], float]
-) -> Sighting | None:
-    """The likeliest ball. `preference` weighs each candidate, and rules it out with 0.
+    blobs: Sequence[Blob], colours: int, radius: float, least_likeness: float, has_pose: bool,
+    preference: Callable[[Sighting], float],
+) -> tuple[Sighting, Blob] | None:  # fmt: skip
+    """The likeliest ball, and its blob. `preference` weighs each candidate, and rules it out with 0.
 
     A spot has no colour to go by, so it counts only where `colours` leaves the ball's open.
     """
-    best, best_weight = None, 0.0
-    for blob in blobs:
-        is_wanted = colours == BALL_COLOURS if blob.colour == SPOT else blob.colour & colours
-        sighting = as_ball(blob, radius) if is_wanted else None
-        if sighting is not None and sighting.likeness >= least_likeness:
-            weight = (
-                sighting.likeness * preference(sighting) * min(blob.pixels / 60, 1.0) ** 0.5 * (1 + blob.carpet_around)
-            )
-            if weight > best_weight:
-                best, best_weight = sighting, weight
-    return best
+    best, best_index, best_weight = None, 0, 0.0
+    for index, *fields in _sightings(table_of(blobs), colours, float(radius), float(least_likeness), has_pose).tolist():
+        sighting = Sighting._make(fields)
+        weight = sighting.weight * preference(sighting)
+        if weight > best_weight:
+            best, best_index, best_weight = sighting, int(index), weight
+    return best and (best, blobs[best_index])
 
 
 @dataclass

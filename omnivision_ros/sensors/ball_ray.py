@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from omnivision_ros.vision.features import Blob
+from omnivision_ros.compiled import Array, in_place
+from omnivision_ros.vision.features import Blob, fill_ratio, table_of
 
 _FEWEST_PIXELS = 12
 _ROUNDEST = 0.3  # logarithm of width over height
+_LEAST_FILL = 0.85
+_WIDEST = 1.5  # rad, of half a ball; at a quarter turn it would touch the mirror
 
 
 class BallRay(NamedTuple):
@@ -23,25 +26,34 @@ def _towards(blob: Blob, x: float, y: float, z: float, distance: float) -> BallR
 
 
 def _distance_by_size(blob: Blob, radius: float) -> float:
-    return radius / math.sin(min(max(blob.width, blob.height) / 2, 1.5))
+    return radius / math.sin(min(max(blob.width, blob.height) / 2, _WIDEST))
 
 
-def ray_to_floor_ball(blobs: Sequence[Blob], x: float, y: float, u: float, v: float, radius: float) -> BallRay | None:
-    """`u` and `v` are those of the ball's own blob."""
-    for blob in blobs:
-        if blob.u == u and blob.v == v:
-            return _towards(blob, x, y, radius, _distance_by_size(blob, radius))
-    return None
+def ray_to_floor_ball(blob: Blob, x: float, y: float, radius: float) -> BallRay:
+    return _towards(blob, x, y, radius, _distance_by_size(blob, radius))
+
+
+@in_place
+def _largest_in_air(blobs: Array, colours: int, radius: float, farthest: float) -> int:
+    """The index of the largest round blob that is too large to lie on the floor, or -1."""
+    best, most = -1, _FEWEST_PIXELS - 1
+    for index in range(len(blobs)):
+        blob = blobs[index]
+        if blob.colour & colours and blob.pixels > most:
+            distance = radius / math.sin(min(max(blob.width, blob.height) / 2, _WIDEST))
+            is_round = abs(math.log(blob.width / blob.height)) < _ROUNDEST and fill_ratio(blob) > _LEAST_FILL
+            if is_round and blob.origin_z + distance * math.sin(blob.elevation) > 2 * radius and distance < farthest:
+                best, most = index, blob.pixels
+    return best
 
 
 def ray_to_flying_ball(blobs: Sequence[Blob], colours: int, radius: float, farthest: float) -> BallRay | None:
-    """The largest round blob that is too large to lie on the floor. A second ray must bear it out."""
-    likely = [blob for blob in blobs if blob.colour & colours and blob.pixels >= _FEWEST_PIXELS]
-    for blob in sorted(likely, key=lambda blob: -blob.pixels):
-        distance, fill = _distance_by_size(blob, radius), blob.solid_angle / (math.pi / 4 * blob.width * blob.height)
-        reach, z = distance * math.cos(blob.elevation), blob.origin_z + distance * math.sin(blob.elevation)
-        is_round = abs(math.log(blob.width / blob.height)) < _ROUNDEST and fill > 0.85
-        if is_round and z > 2 * radius and distance < farthest:
-            x, y = blob.origin_x + reach * math.cos(blob.bearing), blob.origin_y + reach * math.sin(blob.bearing)
-            return _towards(blob, x, y, z, distance)
-    return None
+    """A shirt may pass for a ball in the air, so a second robot's ray must bear this one out."""
+    index = _largest_in_air(table_of(blobs), colours, float(radius), float(farthest))
+    if index < 0:
+        return None
+    blob = blobs[index]
+    distance = _distance_by_size(blob, radius)
+    reach, z = distance * math.cos(blob.elevation), blob.origin_z + distance * math.sin(blob.elevation)
+    x, y = blob.origin_x + reach * math.cos(blob.bearing), blob.origin_y + reach * math.sin(blob.bearing)
+    return _towards(blob, x, y, z, distance)

@@ -9,19 +9,21 @@ import numpy as np
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.beacons import without_beacons
-from omnivision_ros.sensors.ball import BallTrack, Sighting, best_sighting
+from omnivision_ros.sensors.ball import BALL_CLASSES, BallTrack, Sighting, best_sighting
 from omnivision_ros.sensors.ball_ray import BallRay, ray_to_floor_ball, ray_to_flying_ball
 from omnivision_ros.sensors.bumpers import Bumper, read_bumpers
 from omnivision_ros.sensors.goals import GoalReading, goals_by_colour, goals_by_pose
 from omnivision_ros.settings import Settings, setting
-from omnivision_ros.vision.colours import BALL_COLOURS, Colour
-from omnivision_ros.vision.features import Features
+from omnivision_ros.vision.colours import BALL_COLOURS
+from omnivision_ros.vision.features import SPOT, Features
 
 
 @dataclass
 class SensorSettings(Settings):
     ball_diameter: float = setting(0.22, "In m.", (0.03, 0.5))
-    ball_colour: str = setting("any", "orange, yellow, or any for both.", choices=("any", "orange", "yellow"))
+    ball_colour: str = setting(
+        "any", "any, or one of " + ", ".join(list(BALL_CLASSES)[1:]) + ".", choices=tuple(BALL_CLASSES)
+    )
     ball_likeness: float = setting(0.45, "Least likeness in size, shape and surroundings, from 0 to 1.", (0, 1))
     ball_range: float = setting(9.0, "A farther ball is not reported, in m.", (0.5, 30))
     ball_margin: float = setting(0.5, "With a pose, a ball farther off the field is left out, in m.", (0, 20))
@@ -76,7 +78,8 @@ class VirtualSensors:
         self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
 
     def reset(self) -> None:
-        """Forget the ball's track."""
+        """Forget the ball's track and colour."""
+        self._last_colour = SPOT
         self._track: BallTrack | None = None
         self._track_pose: Pose | None = None
 
@@ -84,26 +87,25 @@ class VirtualSensors:
         settings = self.settings
         if self.field.beacons:
             features = without_beacons(features, self.field.beacons, pose)
-        ball = self._ball(features, pose)
+        ball, ray = self._ball(features, pose) or (None, self._flying_ball(features))
         in_window = ball and settings.kick_min <= ball.x <= settings.kick_max and abs(ball.y) <= settings.kick_width / 2
         shift = features.mirror_shift
         return Readings(
             ball,
             bool(in_window),
             read_bumpers(features, settings.bumper_arc, settings.bumper_range),
-            goals_by_pose(self.field, pose, ambiguous) if pose else goals_by_colour(self.field, features.blobs),
+            goals_by_pose(self.field, pose, ambiguous) if pose else goals_by_colour(self.field, features),
             Alignment(*shift, math.hypot(*shift) > settings.alignment_tolerance) if shift else None,
-            self._ball_ray(features, ball),
+            ray,
         )
 
-    def _colours(self) -> int:
-        return BALL_COLOURS if self.settings.ball_colour == "any" else Colour[self.settings.ball_colour.upper()].value
-
-    def _ball_ray(self, features: Features, ball: Ball | None) -> BallRay | None:
-        if ball is not None:
-            return ray_to_floor_ball(features.blobs, ball.x, ball.y, ball.u, ball.v, ball.radius)
+    def _flying_ball(self, features: Features) -> BallRay | None:
+        """In the air it has no carpet round it to tell it from a shirt, so it must have the colour last seen."""
         settings = self.settings
-        return ray_to_flying_ball(features.blobs, self._colours(), settings.ball_diameter / 2, settings.ball_range)
+        wanted = BALL_CLASSES[settings.ball_colour]
+        seen = BALL_COLOURS if self._last_colour & BALL_COLOURS else self._last_colour  # light shifts one to the other
+        colours = wanted & seen or wanted
+        return ray_to_flying_ball(features.blobs, colours, settings.ball_diameter / 2, settings.ball_range)
 
     def _preference(self, sighting: Sighting, stamp: float, pose: Pose | None) -> float:
         if math.hypot(sighting.x, sighting.y) > self.settings.ball_range:
@@ -113,20 +115,22 @@ class VirtualSensors:
             return 0.0
         return 3.0 if self._track and self._track.gap(stamp, x, y) < 0.5 + 3 * sighting.sigma_along else 1.0
 
-    def _ball(self, features: Features, pose: Pose | None) -> Ball | None:
+    def _ball(self, features: Features, pose: Pose | None) -> tuple[Ball, BallRay] | None:
         settings, stamp = self.settings, features.stamp
         if not _is_continuous(self._track_pose, pose) or (
             self._track and not 0 <= stamp - self._track.stamp <= BallTrack.LONGEST_GAP
         ):
             self._track = None
         self._track_pose = pose
-        colours = self._colours()
-        seen = best_sighting(
-            features.blobs, colours, settings.ball_diameter / 2, settings.ball_likeness,
+        radius = settings.ball_diameter / 2
+        best = best_sighting(
+            features.blobs, BALL_CLASSES[settings.ball_colour], radius, settings.ball_likeness, pose is not None,
             lambda sighting: self._preference(sighting, stamp, pose),
         )  # fmt: skip
-        if seen is None:
+        if best is None:
             return None
+        seen, blob = best
+        self._last_colour = blob.colour or self._last_colour
         frame = pose or Pose(0.0, 0.0, 0.0)
         x, y = frame.outward(seen.x, seen.y)
         along_x = math.cos(frame.yaw + math.atan2(seen.y, seen.x)) ** 2
@@ -136,10 +140,11 @@ class VirtualSensors:
             self._track = BallTrack(stamp, x, y, variances)
         vx, vy = Pose(0.0, 0.0, -frame.yaw).outward(*self._track.velocity)
         near = math.hypot(seen.x, seen.y) <= settings.near_ball_range
-        return Ball(
+        ball = Ball(
             seen.x, seen.y, seen.u, seen.v, vx, vy, pose is not None, near,
-            seen.sigma_along, seen.sigma_across, self._track.velocity_sigma, settings.ball_diameter / 2,
+            seen.sigma_along, seen.sigma_across, self._track.velocity_sigma, radius,
         )  # fmt: skip
+        return ball, ray_to_floor_ball(blob, seen.x, seen.y, radius)
 
 
 def _is_continuous(before: Pose | None, now: Pose | None) -> bool:

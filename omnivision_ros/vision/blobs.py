@@ -8,13 +8,14 @@ from omnivision_ros.cameras.pixels import Layout, yuv_at
 from omnivision_ros.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.geometry.ray_lookup import expect
 from omnivision_ros.vision.colours import BALL_COLOURS, BLACK, DARK_OFFSET, GREEN, ORANGE, YELLOW
-from omnivision_ros.vision.features import BLOB_COLUMNS
+from omnivision_ros.vision.features import BLOB, BlobRecord
 from omnivision_ros.vision.label_image import LabelImage
 from omnivision_ros.vision.outline import COS, SIN, SPOKES
 from omnivision_ros.vision.runs import KEY, LABEL, NEXT, ROOT, ROW, START, STOP, connect, find_runs
 
 _FEWEST_PIXELS = 4
 _MOST_BLOBS = 256
+_MOST_SPECKS = 160  # each blob past these needs one pixel more, so that noise leaves room for the ball
 _MEASURED_ROWS = 16  # of a large blob, at least
 _TINTED_PIXELS = 48  # that give a blob's mean colour
 _HIGHEST = math.radians(2)  # what lies wholly above this is the hall
@@ -33,13 +34,13 @@ def _count(runs: Array, first: int) -> tuple[int, int, int]:
 
 
 @in_place
-def _measure(runs: Array, first: int, stride: int, rays: Array, blob: Array) -> bool:
+def _measure(runs: Array, first: int, stride: int, rays: Array, blob: BlobRecord) -> bool:
     """The mean ray, and the spread of rays round it. Each pixel counts by the solid angle that it sees."""
     height, width = rays.shape[:2]
     top, start = runs[first, ROW], runs[first, START]
     reference = math.atan2(rays[top, start, 4], rays[top, start, 3])
     cos, sin = math.cos(reference), math.sin(reference)
-    blob[1:3] = blob[4:12] = 0
+    total = sum_u = sum_v = sum_x = sum_y = sum_z = sum_turn = sum_rise = sum_turn_squared = sum_rise_squared = 0.0
     left, right, lowest, foot_height, measured = -math.inf, math.inf, math.inf, 0.0, 0
     run = first
     while run >= 0:
@@ -58,26 +59,32 @@ def _measure(runs: Array, first: int, stride: int, rays: Array, blob: Array) -> 
         turning, rising = (x * ay - y * ax) / level, az / math.sqrt(level)  # from one pixel to the next
         turn = math.atan2(cos * y - sin * x, cos * x + sin * y) + (middle - u) * turning
         rise, spread = math.asin(z) + (middle - u) * rising, (length * length - 1) / 12
-        blob[1], blob[2], measured = blob[1] + solid * middle, blob[2] + solid * row, measured + length
-        for k in range(3):
-            blob[4 + k] += solid * rays[v, u, k]
-        blob[7], blob[8], blob[9] = blob[7] + solid * turn, blob[8] + solid * rise, blob[9] + solid
-        blob[10] += solid * (turn * turn + spread * turning * turning)
-        blob[11] += solid * (rise * rise + spread * rising * rising)
+        total, measured = total + solid, measured + length
+        sum_u, sum_v = sum_u + solid * middle, sum_v + solid * row
+        sum_x, sum_y, sum_z = (
+            sum_x + solid * rays[v, u, 0],
+            sum_y + solid * rays[v, u, 1],
+            sum_z + solid * rays[v, u, 2],
+        )
+        sum_turn, sum_rise = sum_turn + solid * turn, sum_rise + solid * rise
+        sum_turn_squared += solid * (turn * turn + spread * turning * turning)
+        sum_rise_squared += solid * (rise * rise + spread * rising * rising)
         aside, below = abs(turning) * (length - 1) / 2, rise - abs(rising) * (length - 1) / 2
         left, right = max(left, turn + aside), min(right, turn - aside)
         if below < lowest:
             lowest, foot_height = below, rays[v, u, 2]
-    total = blob[9]
-    for k in (1, 2, 4, 5, 6, 7, 8, 10, 11):
-        blob[k] /= total
-    turn, rise, pixel = blob[7], blob[8], total / measured / 12  # the spread within one pixel
-    blob[7], blob[9] = (reference + turn + math.pi) % math.tau - math.pi, total * blob[3] / measured
-    blob[10] = 4 * math.sqrt(max(blob[10] - turn * turn, 0.0) * math.cos(rise) ** 2 + pixel)
-    blob[11] = 4 * math.sqrt(max(blob[11] - rise * rise, 0.0) + pixel)
-    blob[12], blob[13] = left - turn, turn - right
-    blob[14] = foot_height / math.tan(-lowest) if lowest < 0 else math.inf
-    return lowest < _HIGHEST
+    if not lowest < _HIGHEST:
+        return False
+    turn, rise, pixel = sum_turn / total, sum_rise / total, total / measured / 12  # the spread within one pixel
+    blob.u, blob.v = sum_u / total, sum_v / total
+    blob.origin_x, blob.origin_y, blob.origin_z = sum_x / total, sum_y / total, sum_z / total
+    blob.bearing, blob.elevation = (reference + turn + math.pi) % math.tau - math.pi, rise
+    blob.solid_angle = total * blob.pixels / measured
+    blob.width = 4 * math.sqrt(max(sum_turn_squared / total - turn * turn, 0.0) * math.cos(rise) ** 2 + pixel)
+    blob.height = 4 * math.sqrt(max(sum_rise_squared / total - rise * rise, 0.0) + pixel)
+    blob.left, blob.right = left - turn, turn - right
+    blob.foot_range = foot_height / math.tan(-lowest) if lowest < 0 else math.inf
+    return True
 
 
 @inlined
@@ -96,32 +103,34 @@ def _mean_colour(data: Array, layout: Layout, runs: Array, first: int, pixels: i
 
 @in_place
 def _look_around(
-    data: Array, layout: Layout, image: LabelImage, runs: Array, first: int, extents: Array, blob: Array
+    data: Array, layout: Layout, image: LabelImage, runs: Array, first: int, extents: Array, blob: BlobRecord
 ) -> None:
     """The shares of a blob's surroundings that are carpet, dark, and out of sight, and its contrast."""
     extents[:] = 0
-    blob[15:] = 0
+    blob.carpet_around = blob.dark_around = blob.hidden_around = 0.0
+    blob.contrast = blob.outline = blob.bright_around = 0.0
     run = first
     while run >= 0:
-        left, right, down = runs[run, START] - blob[1], runs[run, STOP] - 1 - blob[1], runs[run, ROW] - blob[2]
+        left, right, down = runs[run, START] - blob.u, runs[run, STOP] - 1 - blob.u, runs[run, ROW] - blob.v
         for k in range(SPOKES):
             extents[k] = max(extents[k], (right if COS[k] > 0 else left) * COS[k] + down * SIN[k])
         run = runs[run, NEXT]
-    (height, width), gap = image.usable.shape, 2.5 + 0.1 * math.sqrt(blob[3])
+    (height, width), gap = image.usable.shape, 2.5 + 0.1 * math.sqrt(blob.pixels)
     around_luma = around_u = around_v = carpet = 0
     for k in range(SPOKES):
-        column, row = round(blob[1] + (extents[k] + gap) * COS[k]), round(blob[2] + (extents[k] + gap) * SIN[k])
+        column, row = round(blob.u + (extents[k] + gap) * COS[k]), round(blob.v + (extents[k] + gap) * SIN[k])
         if not (0 <= column < width and 0 <= row < height and image.usable[row, column]):
-            blob[17] += 1 / SPOKES
+            blob.hidden_around += 1 / SPOKES
         elif image.labels[row, column] & GREEN:
             luma, u, v = yuv_at(data, layout, column, row)
             around_luma, around_u, around_v, carpet = around_luma + luma, around_u + u, around_v + v, carpet + 1
         elif image.labels[row, column] & BLACK:
-            blob[16] += 1 / SPOKES
+            blob.dark_around += 1 / SPOKES
     if carpet:
-        own_luma, own_u, own_v = _mean_colour(data, layout, runs, first, int(blob[3]))
+        own_luma, own_u, own_v = _mean_colour(data, layout, runs, first, blob.pixels)
         apart = math.sqrt((own_u - around_u / carpet) ** 2 + (own_v - around_v / carpet) ** 2)
-        blob[15], blob[18] = carpet / SPOKES, apart / (max(own_luma, around_luma / carpet) + DARK_OFFSET)
+        blob.carpet_around = carpet / SPOKES
+        blob.contrast = apart / (max(own_luma, around_luma / carpet) + DARK_OFFSET)
 
 
 @inlined
@@ -138,8 +147,8 @@ def _keep_other_colours(runs: Array) -> int:
 
 @compiled
 def find_blobs(data: Array, layout: Layout, image: LabelImage, rays: Array, room: Array) -> Array:
-    """Rows in the order of `Blob`'s fields. `room` is for the runs."""
-    blobs, extents, count = np.empty((_MOST_BLOBS, BLOB_COLUMNS)), np.empty(SPOKES), 0
+    """An array of `BLOB`. `room` is for the runs."""
+    blobs, extents, count = np.empty(_MOST_BLOBS, BLOB), np.empty(SPOKES), 0
     runs = room[: find_runs(image, room)]
     for _ in range(2):
         for run in range(len(runs)):
@@ -149,8 +158,8 @@ def find_blobs(data: Array, layout: Layout, image: LabelImage, rays: Array, room
         for run in range(len(runs)):
             if runs[run, ROOT] == run:
                 pixels, runs[run, KEY], stride = _count(runs, run)
-                if pixels >= _FEWEST_PIXELS and count < _MOST_BLOBS:
-                    blobs[count, 0], blobs[count, 3] = runs[run, KEY], pixels
+                if pixels >= _FEWEST_PIXELS and count < min(_MOST_SPECKS + pixels, _MOST_BLOBS):
+                    blobs[count].colour, blobs[count].pixels = runs[run, KEY], pixels
                     if _measure(runs, run, stride, rays, blobs[count]):
                         _look_around(data, layout, image, runs, run, extents, blobs[count])
                         count += 1

@@ -1,18 +1,22 @@
 """What segmentation hands to every later stage. All of it is in the robot frame, so those need no rig."""
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.compiled import Array, inlined
 
-SPOT = 0  # the colour of a blob that was found by its shape
+SPOT = 0  # the colour of a blob that was found by its shape alone
 
 
 class Blob(NamedTuple):
-    """A patch of one vivid colour, or a round spot of any. Angles are as seen from `origin`, on the mirror."""
+    """A patch of one vivid colour, or a round spot of any. Angles are as seen from `origin`, on the mirror.
+
+    A round blob is one that an ellipse was fitted to: every spot, and each patch that may be a ball.
+    """
 
     colour: int  # a `Colour`, or `SPOT`
     u: float
@@ -29,17 +33,12 @@ class Blob(NamedTuple):
     left: float  # bearing from the centre to each side
     right: float
     foot_range: float  # floor distance of its lowest pixel; infinite above the horizon
-    carpet_around: float  # shares of its surroundings
+    carpet_around: float  # shares of its surroundings; of a round patch, the side that faces us counts most
     dark_around: float
     hidden_around: float
     contrast: float  # with the carpet round it, over brightness: in colour, or of a spot in one channel
-    outline: float = 0.0  # of a spot: the share of its ellipse along which there is an edge
-    bright_around: float = 0.0  # of a spot: the share of its surroundings that stands out as it does
-
-    @classmethod
-    def of_row(cls, row: list[float]) -> "Blob":
-        row[0], row[3] = int(row[0]), int(row[3])
-        return tuple.__new__(cls, row)
+    outline: float = 0.0  # of a round blob: the share of its ellipse along which there is an edge
+    bright_around: float = 0.0  # of a round blob: the share of its surroundings that looks as it does
 
     def scaled(self, factor: float) -> "Blob":
         lengths = ("origin_x", "origin_y", "origin_z", "foot_range")
@@ -54,7 +53,49 @@ class Blob(NamedTuple):
         return self.origin_x + reach * math.cos(self.bearing), self.origin_y + reach * math.sin(self.bearing), distance
 
 
-BLOB_COLUMNS = len(Blob._fields)
+BLOB = np.dtype([(name, np.int64 if name in ("colour", "pixels") else np.float64) for name in Blob._fields])
+BlobRecord = Any  # an element of an array of `BLOB`, whose fields a kernel reads and sets by name
+
+
+class Blobs(Sequence[Blob]):
+    """A frame's blobs, kept as the array of `BLOB` that kernels take. A cluttered hall gives hundreds."""
+
+    __slots__ = ("table",)
+
+    def __init__(self, table: Array) -> None:
+        self.table = table
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __iter__(self) -> Iterator[Blob]:
+        return map(Blob._make, self.table.tolist())
+
+    @overload
+    def __getitem__(self, index: int) -> Blob: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Blobs": ...
+    def __getitem__(self, index: int | slice) -> "Blob | Blobs":
+        return Blobs(self.table[index]) if isinstance(index, slice) else Blob._make(self.table.item(index))
+
+
+def table_of(blobs: Iterable[Blob]) -> Array:
+    """As an array of `BLOB`."""
+    return blobs.table if type(blobs) is Blobs else np.array(list(blobs), BLOB)
+
+
+@inlined
+def distance_at_height(blob: BlobRecord, z: float) -> float:
+    """From the mirror to where the centre's ray passes height `z`. NaN if it does not."""
+    if blob.elevation >= 0 or z >= blob.origin_z:
+        return math.nan
+    return float((z - blob.origin_z) / math.sin(blob.elevation))
+
+
+@inlined
+def fill_ratio(blob: BlobRecord) -> float:
+    """Its area over that of the ellipse with the same moments: 1 for a ball, and less for anything else."""
+    return float(blob.solid_angle / (math.pi / 4 * blob.width * blob.height))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +107,7 @@ class Features:
     wall_points: Array
     obstacle_points: Array  # at most one a ray, anticlockwise
     clear_ranges: Array  # how far carpet shows, at even bearings from -pi; NaN where the view is blocked
-    blobs: tuple[Blob, ...]
+    blobs: Sequence[Blob]
     mirror_shift: tuple[float, float] | None = None  # pixels by which the mirror's image has moved, if known
 
     @classmethod

@@ -11,6 +11,7 @@ _BINS = 32
 _REACH = 0.64  # of the chroma that the bins cover
 _LEAST_CARPET_SHARE = 0.12
 _LEAST_SATURATION = 0.06
+_BRIGHTEST_CARPET = 2.8  # in a patch of sun, over the carpet's usual brightness
 
 
 @inlined
@@ -65,15 +66,16 @@ def _white(probes: Array, carpet_luma: float, carpet_u: float, carpet_v: float) 
     """The brightness and chroma of lines and walls. With few of them in sight, the light counts as neutral."""
     white_luma = white_u = white_v = 0.0
     apart = 0.3 * (carpet_u**2 + carpet_v**2)
+    sunlit = _BRIGHTEST_CARPET * carpet_luma
     for reach in (0.34, 0.16, 0.1):
         total, luma, total_u, total_v = 0.5, carpet_luma, 0.0, 0.0
         for i in range(len(probes)):
             excess = min(probes[i, 0] / carpet_luma - 1.25, 1.5)
             if excess > 0:
                 u, v = _chroma(probes[i])
-                if (u - white_u) ** 2 + (v - white_v) ** 2 < reach**2 and (u - carpet_u) ** 2 + (
-                    v - carpet_v
-                ) ** 2 > apart:
+                # Under a cast of the carpet's own hue, only its brightness tells white from sunlit carpet.
+                is_carpet = (u - carpet_u) ** 2 + (v - carpet_v) ** 2 <= apart and probes[i, 0] < sunlit
+                if (u - white_u) ** 2 + (v - white_v) ** 2 < reach**2 and not is_carpet:
                     weight = excess**2 * (0.1 if probes[i, 0] > 245 else 1.0)  # a clipped pixel has lost its tint
                     total, luma = total + weight, luma + weight * probes[i, 0]
                     total_u, total_v = total_u + weight * u, total_v + weight * v

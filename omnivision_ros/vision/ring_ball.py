@@ -10,8 +10,8 @@ from omnivision_ros.cameras.pixels import read_pixels
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.vision.colours import BALL_COLOURS, BLACK, DARK_OFFSET, GREEN, ORANGE, WHITE, YELLOW
-from omnivision_ros.vision.features import Blob
+from omnivision_ros.vision.colours import BLACK, BLUE, CYAN, DARK_OFFSET, GREEN, MAGENTA, ORANGE, WHITE, YELLOW
+from omnivision_ros.vision.features import Blob, Blobs, table_of
 from omnivision_ros.vision.label_image import LabelImage
 
 _CIRCLES, _BEARINGS = 24, 720
@@ -20,6 +20,13 @@ _BEYOND = 2  # samples past an edge, where the blur has ended
 _FEWEST_EDGES = 20
 _ROUGHEST = 0.04  # misfit of the outline, over the ball's radius
 _RIGHT_SIZE, _WRONG_SIZE = 1.2, 1.4  # factors from the ball's
+_CLASSES = (ORANGE, YELLOW, CYAN, BLUE, MAGENTA)
+_HUES = (ORANGE | YELLOW, MAGENTA | ORANGE, BLUE | MAGENTA, CYAN | BLUE)  # a ball's hue may lie between two classes
+
+
+def _commonest_colour(labels: Array) -> int:
+    counts = np.bincount(labels, minlength=256)
+    return max(_HUES, key=lambda hue: counts[np.arange(256) & hue != 0].sum())
 
 
 def _cone(directions: Array) -> tuple[Array, float, float]:
@@ -74,12 +81,13 @@ class RingBall:
 
     def _blob(self, frame: Frame, labels: Array) -> tuple[Blob, float] | None:
         """The whole of the round thing whose edge shows, and how rough that edge is."""
-        counts = (labels.reshape(_CIRCLES, _BEARINGS) & BALL_COLOURS != 0).sum(axis=0)
+        colour = _commonest_colour(labels)
+        counts = (labels.reshape(_CIRCLES, _BEARINGS) & colour != 0).sum(axis=0)
         if counts.sum() < _FEWEST_EDGES:
             return None
         columns = (counts.argmax() + np.arange(-_BEARINGS // 6, _BEARINGS // 6)) % _BEARINGS
         samples = _BEARINGS * np.arange(_CIRCLES)[:, None] + columns
-        is_ball = labels[samples] & BALL_COLOURS != 0
+        is_ball = labels[samples] & colour != 0
         edges, inside = _edges(is_ball, samples), samples[is_ball]
         around = labels[edges[:, 2]]
         # A line may be as wide as the ring. Against a post or a robot, the edge is not the ball's.
@@ -96,20 +104,20 @@ class RingBall:
         elevation = math.asin(axis[2])
         side = math.asin(min(math.sin(half) / math.cos(elevation), 1.0))
         blob = Blob(
-            ORANGE if (labels[inside] & ORANGE != 0).mean() >= 0.5 else YELLOW,
+            max(_CLASSES, key=lambda one: np.count_nonzero(labels[inside] & one)),
             u, v, max(round(len(inside) * abs(self._pixels_a_sample)), 1), x, y, z,
             math.atan2(axis[1], axis[0]), elevation, math.pi * half**2, 2 * half, 2 * half, side, side,
             z * math.tan(max(math.pi / 2 + elevation - half, 0.0)),
             len(outline) / len(edges), float((around & BLACK != 0).mean()), 0.0,
-            float(math.dist(own[1:], carpet[1:]) / (max(own[0], carpet[0]) + DARK_OFFSET)),
+            float(math.dist(own[1:], carpet[1:]) / (max(own[0], carpet[0]) + DARK_OFFSET)), 1.0,
         )  # fmt: skip
         return blob, misfit / half
 
-    def _without(self, blobs: list[Blob], is_barred: Callable[[float, float], bool]) -> list[Blob]:
+    def _without(self, blobs: Blobs, is_barred: Callable[[float, float], bool]) -> list[Blob]:
         places = ((blob, blob.at_height(self._radius)) for blob in blobs)
-        return [blob for blob, at in places if not at or blob.colour & ~BALL_COLOURS or not is_barred(*at[:2])]
+        return [blob for blob, at in places if not at or not blob.outline or not is_barred(*at[:2])]
 
-    def refine(self, frame: Frame, image: LabelImage, blobs: list[Blob]) -> list[Blob]:
+    def refine(self, frame: Frame, image: LabelImage, blobs: Blobs) -> Blobs:
         """The ring overrules the mirror's middle, where a near ball and anything else are the same few pixels."""
         found = self._blob(frame, (image.pixels.take(self._places) >> 8) * ~self._masked)
         if found is None or (centre := found[0].at_height(self._radius)) is None:
@@ -117,10 +125,11 @@ class RingBall:
         (ball, roughness), place = found, centre[:2]
         size = math.sin(ball.width / 2) * centre[2] / self._radius
         if 1 / _RIGHT_SIZE < size < _RIGHT_SIZE and roughness < _ROUGHEST:
-            return [ball, *self._without(blobs, lambda *at: math.dist(at, place) < self._radius)]
+            return Blobs(table_of([ball, *self._without(blobs, lambda *at: math.dist(at, place) < self._radius)]))
         if 1 / _WRONG_SIZE < size < _WRONG_SIZE:
             return blobs
         axis = self._viewpoint[:2].tolist()
-        return self._without(
+        kept = self._without(
             blobs, lambda *at: math.dist(at, axis) < self._reach and math.dist(at, place) < 2 * self._radius
         )
+        return Blobs(table_of(kept))

@@ -13,7 +13,7 @@ from omnivision_ros.settings import Settings, setting
 from omnivision_ros.vision.blobs import find_blobs
 from omnivision_ros.vision.colour_file import load_colours
 from omnivision_ros.vision.colours import NO_CARPET, ColourTable, Palette
-from omnivision_ros.vision.features import Blob, Features
+from omnivision_ros.vision.features import Blobs, Features
 from omnivision_ros.vision.label_image import LabelImage, fill_labels
 from omnivision_ros.vision.lens_watch import LensWatch
 from omnivision_ros.vision.light_watch import LightWatch
@@ -109,14 +109,14 @@ class Segmenter:
         self.colours.trained = None if trained is None else trained.table_entries()
         self.colours.adopt(NO_CARPET)
 
-    def classify(self, frame: Frame) -> list[Blob]:
+    def classify(self, frame: Frame) -> Blobs:
         """The first half of `process`, for a decoded frame: fill `image`, and find its patches of vivid colour."""
         check_frame(frame, self.rig)
         data, layout, colours = frame.data, frame.layout, self.colours
         if self.settings.adapt_colours or colours.palette is NO_CARPET:
             self._light.follow(data, layout, colours)
         rows = _classify(data, layout, colours.entries, colours.palette, self.image, self.rig.ray_table, self._runs)
-        return [Blob.of_row(row) for row in rows.tolist()]
+        return Blobs(rows)
 
     def _choose_lines(self, found: int) -> None:
         """While lines are plentiful, half the scanlines place them nearly as well."""
@@ -133,7 +133,7 @@ class Segmenter:
             self._body_radius, settings.line_contrast, settings.ground_clearance, self._blur,
         )  # fmt: skip
         self._choose_lines(len(points[0]))
-        blobs += self._spots.find(frame, image, blobs)
+        blobs = self._spots.find(frame, image, blobs)
         if self._ring:
             blobs = self._ring.refine(frame, image, blobs)
-        return Features(frame.stamp, *points, tuple(blobs), self._lens.shift(frame))
+        return Features(frame.stamp, *points, blobs, self._lens.shift(frame))
