@@ -8,6 +8,7 @@ from omnivision_ros.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.team.report import ACROSS, ALONG, MARKER, NAME
 
 NO_MATCH = 1e3
+PLAIN = -1  # the marker of a track that is known to wear none, such as a person's
 _ACCELERATION = 3.0  # density, in m^2/s^3
 _START_SPEED = 1.5
 _SHAPE = 0.08  # metres by which a robot's outline is off centre
@@ -15,6 +16,7 @@ _GATE = 14.0
 _FARTHEST_MATCH = 1.6
 # What these add to a cost, which is twice a negative log likelihood.
 _OTHER_MARKER, _SAME_NAME, _ESTABLISHED, _REPORTING = 9.0, -2.0, -1.0, -2.0
+_MARKER_ON_PLAIN, _MARKER_MISSING = 5.0, 1.5  # a marker seldom shows on a person, and fails to show on a robot often
 
 
 @inlined
@@ -66,6 +68,8 @@ def match_costs(rows: Array, x: float, y: float, lag: float, states: Array, labe
             marker, name = labels[j, 0], labels[j, 1]
             cost = distance + math.log(xx * yy - xy * xy) + (_REPORTING if name < 0 else _ESTABLISHED * (name > 0))
             cost += _OTHER_MARKER * (rows[i, MARKER] * marker > 0 and rows[i, MARKER] != marker)
+            cost += _MARKER_ON_PLAIN * (marker == PLAIN and rows[i, MARKER] > 0)
+            cost += _MARKER_MISSING * (marker > 0 and name >= 0 and rows[i, MARKER] == 0)
             cost += _SAME_NAME * (name > 0 and rows[i, NAME] == name)
             costs[i, j] = cost if distance < _GATE and dx * dx + dy * dy < _FARTHEST_MATCH**2 else NO_MATCH
     return costs
