@@ -42,7 +42,7 @@ class Pipeline:
         assign(chosen, settings or {})
         self._segmenter = Segmenter(rig, chosen[0])
         self._localizer = Localizer(field, chosen[1], rig)
-        self._sensors = VirtualSensors(field, chosen[2])
+        self._sensors = VirtualSensors(field, chosen[2], rig)
         self._obstacles = ObstacleDetector(field, chosen[3])
 
     def reset(self) -> None:

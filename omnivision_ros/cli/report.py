@@ -11,6 +11,7 @@ from omnivision_ros.pipeline import Result
 _TIME_STEP = 0.01  # ms: times are counted in bins, so that memory stays flat however long the run
 _TIME_BINS = 50_000
 _MOST_WARNINGS = 10
+_MOVED_FRAMES = 10  # after which a moved mirror is worth a remark, however long the run
 
 
 class Report:
@@ -60,7 +61,7 @@ class Report:
         self.say(f"pose       in {self._poses} ({self._poses / self.read:.0%}){side}")
         self.say(f"ball       in {self._balls} ({self._balls / self.read:.0%})")
         self.say(f"obstacles  {self._obstacles / self.read:.1f} a frame")
-        if self._moved > self.read / 2:
+        if self._moved > min(self.read / 4, _MOVED_FRAMES):
             self.say("The mirror is not where the rig file puts it, so distances are off: see `calibrate field`.")
         elif self._poses < self.read / 2:
             self.say("Few frames gave a pose. Check the rig and the field: --save-frames shows what was seen.")

@@ -3,6 +3,7 @@
 import time
 
 from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import reading_markers
 from omnivision_ros.messages.results import READINGS, PoseStatus
 from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
@@ -17,7 +18,8 @@ class VirtualSensorsNode(StageNode):
         super().__init__("virtual_sensors", bus)
 
     def build(self) -> None:
-        self._sensors = VirtualSensors(load_field(self.shared.field), self.settings(SensorSettings))
+        field, rig = load_field(self.shared.field), load_rig(self.shared.rig)
+        self._sensors = VirtualSensors(field, self.settings(SensorSettings), rig)
         self._readings: Readings | None = None
         self._outlets = [self.outlet(topic, kind, pack) for topic, (kind, pack) in READINGS.items()]
         self._outlets.append(self.marker_outlet(reading_markers))

@@ -8,7 +8,9 @@ import numpy as np
 
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.beacons import without_beacons
+from omnivision_ros.sensors.alignment import Alignment, AlignmentCheck
 from omnivision_ros.sensors.ball import BALL_CLASSES, BallTrack, Sighting, best_sighting
 from omnivision_ros.sensors.ball_ray import BallRay, ray_to_floor_ball, ray_to_flying_ball
 from omnivision_ros.sensors.bumpers import Bumper, read_bumpers
@@ -53,14 +55,6 @@ class Ball(NamedTuple):
     radius: float
 
 
-class Alignment(NamedTuple):
-    """How far the mirror's image has shifted, in pixels."""
-
-    du: float
-    dv: float
-    moved: bool
-
-
 class Readings(NamedTuple):
     ball: Ball | None
     kick_ready: bool
@@ -71,14 +65,16 @@ class Readings(NamedTuple):
 
 
 class VirtualSensors:
-    def __init__(self, field: Field, settings: SensorSettings | None = None) -> None:
+    def __init__(self, field: Field, settings: SensorSettings | None = None, rig: Rig | None = None) -> None:
+        self._alignment = AlignmentCheck(field, rig)
         self.field = field
         self.settings = settings or SensorSettings()
         self.reset()
         self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
 
     def reset(self) -> None:
-        """Forget the ball's track and colour."""
+        """Forget the ball's track and colour, and the alignment."""
+        self._alignment.reset()
         self._last_colour = SPOT
         self._track: BallTrack | None = None
         self._track_pose: Pose | None = None
@@ -89,13 +85,12 @@ class VirtualSensors:
             features = without_beacons(features, self.field.beacons, pose)
         ball, ray = self._ball(features, pose) or (None, self._flying_ball(features))
         in_window = ball and settings.kick_min <= ball.x <= settings.kick_max and abs(ball.y) <= settings.kick_width / 2
-        shift = features.mirror_shift
         return Readings(
             ball,
             bool(in_window),
             read_bumpers(features, settings.bumper_arc, settings.bumper_range),
             goals_by_pose(self.field, pose, ambiguous) if pose else goals_by_colour(self.field, features),
-            Alignment(*shift, math.hypot(*shift) > settings.alignment_tolerance) if shift else None,
+            self._alignment.read(features, pose, settings.alignment_tolerance),
             ray,
         )
 
