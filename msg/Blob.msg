@@ -32,7 +32,7 @@ float32 right
 # Floor distance of its lowest pixel. Infinite above the horizon.
 float32 foot_range
 
-# Shares of its surroundings. Of a round patch, the side that faces the robot counts most.
+# Shares of its surroundings, or 0 under 8 pixels. Of a round patch, the side that faces the robot counts most.
 float32 carpet_around
 float32 dark_around
 float32 hidden_around

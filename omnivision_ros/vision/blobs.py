@@ -18,6 +18,8 @@ _MOST_BLOBS = 256
 _MOST_SPECKS = 160  # each blob past these needs one pixel more, so that noise leaves room for the ball
 _MEASURED_ROWS = 16  # of a large blob, at least
 _TINTED_PIXELS = 48  # that give a blob's mean colour
+_SMALL_TANGENT = 0.24
+_FEWEST_LOOKED_AROUND = 8  # pixels; a smaller patch is neither ball nor goal, so its surroundings are left at 0
 _HIGHEST = math.radians(2)  # what lies wholly above this is the hall
 
 
@@ -33,13 +35,29 @@ def _count(runs: Array, first: int) -> tuple[int, int, int]:
     return pixels, colour, max((last_row - runs[first, ROW]) // _MEASURED_ROWS, 1)
 
 
+@inlined
+def _angle(sine: float, cosine: float) -> float:
+    """`atan2`, by its series where the angle is small, as most within a blob are. That is good to 2e-8 rad."""
+    if not abs(sine) < _SMALL_TANGENT * cosine:
+        return math.atan2(sine, cosine)
+    tangent = sine / cosine
+    square = tangent * tangent
+    return tangent * (1 - square * (1 / 3 - square * (1 / 5 - square * (1 / 7 - square / 9))))
+
+
 @in_place
 def _measure(runs: Array, first: int, stride: int, rays: Array, blob: BlobRecord) -> bool:
     """The mean ray, and the spread of rays round it. Each pixel counts by the solid angle that it sees."""
     height, width = rays.shape[:2]
     top, start = runs[first, ROW], runs[first, START]
-    reference = math.atan2(rays[top, start, 4], rays[top, start, 3])
-    cos, sin = math.cos(reference), math.sin(reference)
+    # Bearings and elevations are taken from those of the first pixel's ray.
+    first_x, first_y, first_z = (
+        np.float64(rays[top, start, 3]),
+        np.float64(rays[top, start, 4]),
+        np.float64(rays[top, start, 5]),
+    )
+    first_level = math.sqrt(first_x * first_x + first_y * first_y)
+    reference, first_rise = math.atan2(first_y, first_x), _angle(first_z, first_level)
     total = sum_u = sum_v = sum_x = sum_y = sum_z = sum_turn = sum_rise = sum_turn_squared = sum_rise_squared = 0.0
     left, right, lowest, foot_height, measured = -math.inf, math.inf, math.inf, 0.0, 0
     run = first
@@ -55,10 +73,11 @@ def _measure(runs: Array, first: int, stride: int, rays: Array, blob: BlobRecord
         solid = length * abs(x * (ay * bz - az * by) + y * (az * bx - ax * bz) + z * (ax * by - ay * bx))
         if not solid > 0:
             continue
-        level = x * x + y * y
-        turning, rising = (x * ay - y * ax) / level, az / math.sqrt(level)  # from one pixel to the next
-        turn = math.atan2(cos * y - sin * x, cos * x + sin * y) + (middle - u) * turning
-        rise, spread = math.asin(z) + (middle - u) * rising, (length * length - 1) / 12
+        level = math.sqrt(x * x + y * y)
+        turning, rising = (x * ay - y * ax) / level**2, az / level  # from one pixel to the next
+        turn = _angle(first_x * y - first_y * x, first_x * x + first_y * y) + (middle - u) * turning
+        rise = first_rise + _angle(first_level * z - first_z * level, first_level * level + first_z * z)
+        rise, spread = rise + (middle - u) * rising, (length * length - 1) / 12
         total, measured = total + solid, measured + length
         sum_u, sum_v = sum_u + solid * middle, sum_v + solid * row
         sum_x, sum_y, sum_z = (
@@ -106,14 +125,17 @@ def _look_around(
     data: Array, layout: Layout, image: LabelImage, runs: Array, first: int, extents: Array, blob: BlobRecord
 ) -> None:
     """The shares of a blob's surroundings that are carpet, dark, and out of sight, and its contrast."""
-    extents[:] = 0
     blob.carpet_around = blob.dark_around = blob.hidden_around = 0.0
     blob.contrast = blob.outline = blob.bright_around = 0.0
+    if blob.pixels < _FEWEST_LOOKED_AROUND:
+        return
+    extents[:] = 0
     run = first
     while run >= 0:
         left, right, down = runs[run, START] - blob.u, runs[run, STOP] - 1 - blob.u, runs[run, ROW] - blob.v
         for k in range(SPOKES):
-            extents[k] = max(extents[k], (right if COS[k] > 0 else left) * COS[k] + down * SIN[k])
+            along = max(left * COS[k], right * COS[k]) + down * SIN[k]
+            extents[k] = along if along > extents[k] else extents[k]
         run = runs[run, NEXT]
     (height, width), gap = image.usable.shape, 2.5 + 0.1 * math.sqrt(blob.pixels)
     around_luma = around_u = around_v = carpet = 0

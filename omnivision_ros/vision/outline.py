@@ -47,10 +47,11 @@ def excess(colour: Yuv, ground: Yuv) -> float:
 def ranked(values: Array, rank: int) -> float:
     """The value with `rank` of the spokes' values below it."""
     for i in range(SPOKES):
-        below = 0
-        for k in range(SPOKES):
-            below += values[k] < values[i] or (values[k] == values[i] and k < i)
-        if below == rank:
+        below = level = 0
+        for k in range(SPOKES):  # with no branch, so that it is vectorised
+            below += values[k] < values[i]
+            level += values[k] == values[i]
+        if below <= rank < below + level:
             return float(values[i])
     return math.nan
 
