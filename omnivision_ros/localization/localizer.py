@@ -21,7 +21,7 @@ from omnivision_ros.localization.points import thinned, usable_points
 from omnivision_ros.localization.records import LocalizationSettings, PoseEstimate
 from omnivision_ros.localization.search import Hypothesis, Play, is_decisive, is_pinned, is_same, refine, search
 from omnivision_ros.localization.side import SideJudge, is_nudge, nearer_twin, twin_at
-from omnivision_ros.vision.features import Features
+from omnivision_ros.vision.features import Blobs, Features, table_of
 
 __all__ = ["LocalizationSettings", "Localizer", "PoseEstimate"]
 
@@ -99,7 +99,7 @@ class Localizer:
     def _shrunk(self, features: Features) -> Features:
         """Only what is used here, as this runs in every frame."""
         factor, walls = 1 / self._scale, features.wall_points
-        blobs = tuple(blob.scaled(factor) for blob in features.blobs) if self._needs_blobs else ()
+        blobs = _scaled_blobs(features, factor) if self._needs_blobs else ()
         walls = factor * walls if self._map.has_walls else walls[:0]
         return Features(
             features.stamp, factor * features.line_points, walls, walls[:0], factor * features.clear_ranges, blobs
@@ -300,6 +300,14 @@ class Localizer:
             features.stamp, scaled_pose(self._last.pose, scale), covariance * self._to_metres + self._mounting,
             (scale * velocity[0], scale * velocity[1], velocity[2]), self._last.ambiguous, quality, tracked,
         )  # fmt: skip
+
+
+def _scaled_blobs(features: Features, factor: float) -> Blobs:
+    """`Blob.scaled` for all at once, as a cluttered hall gives hundreds."""
+    table = table_of(features.blobs).copy()
+    for length in ("origin_x", "origin_y", "origin_z", "foot_range"):
+        table[length] *= factor
+    return Blobs(table)
 
 
 def _explains(hypothesis: Hypothesis, least_share: float) -> bool:
