@@ -56,6 +56,13 @@ def test_one_real_frame_gives_a_rig_that_finds_its_pose(shared, name, index):
     assert not any(line.startswith("6 to 8 m") for line in calibration.report) or field.length > 10
 
 
+@pytest.mark.parametrize("gains", [(0.7, 0.95, 1.25), (1.3, 1, 0.75)], ids=["warm", "cold"])
+def test_a_tint_does_not_make_a_grey_body_and_grey_walls_carpet(shared, gains):
+    image = cv2.imread(str(shared / "real/omicron/frames/005.jpg"))
+    plain, tinted = (look_at([each], False).each[0] for each in (image, (image * gains).clip(0, 255).astype(np.uint8)))
+    assert (plain.carpet.shows != tinted.carpet.shows).mean() < 0.08
+
+
 def test_a_rim_that_is_cut_off_is_found_with_lit_things_outside_it():
     image = render().copy()
     truth = look_at([image], False).frame_rim

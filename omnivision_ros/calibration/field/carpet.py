@@ -11,6 +11,7 @@ from omnivision_ros.compiled import Array
 
 WORKING_SIDE = 480  # px: images are scaled until their shorter side is this long
 _DARK_OFFSET = 12.0  # grey levels added before dividing by brightness, so that noise in the dark has no colour
+_LARGEST_TINT = 0.45  # logarithm of a gain
 _CHROMA_BINS, _CHROMA_RANGE = 64, 0.8
 _CLEAR_CHROMA = 0.12  # a colour this far from grey has its full vote for being the carpet's
 _FAINT_CHROMA = 0.04  # the hue of a carpet that is greyer than this is mostly noise
@@ -37,8 +38,19 @@ def _disc(diameter: int) -> Array:
     return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (diameter, diameter))
 
 
-def _chroma_and_luma(image: Array) -> tuple[Array, Array, Array]:
-    blue, green, red = cv2.split(cv2.GaussianBlur(image, (0, 0), 1.0).astype(np.float32))
+def _white_balance(image: Array, radii: Array) -> Array:
+    """Gains of blue, green and red that make thin bright things grey: most are lines. A tint makes all look alike."""
+    small, radii = np.ascontiguousarray(image[::2, ::2]), radii[::2, ::2]
+    lift = cv2.morphologyEx(cv2.cvtColor(small, cv2.COLOR_BGR2GRAY), cv2.MORPH_TOPHAT, np.ones((9, 9))) * (radii < 0.42)
+    blue, green, red = np.median(np.log(small[lift >= np.percentile(lift, 99)] + _DARK_OFFSET), axis=0)
+    # The carpet's green bleeds into a thin line, so that part of the tint is only half believed.
+    warmth, greenness = np.clip([(red - blue) / 2, (green - (red + blue) / 2) / 2], -_LARGEST_TINT, _LARGEST_TINT)
+    return np.exp([warmth, -greenness, -warmth]).astype(np.float32)
+
+
+def _chroma_and_luma(image: Array, gains: Array) -> tuple[Array, Array, Array]:
+    channels = cv2.split(cv2.GaussianBlur(image, (0, 0), 1.0))
+    blue, green, red = (gain * channel.astype(np.float32) for gain, channel in zip(gains, channels, strict=True))
     total = blue + green + red + 3 * _DARK_OFFSET
     return (red - blue) * 0.866 / total, (green - (red + blue) / 2) / total, total / 3
 
@@ -90,7 +102,7 @@ def find_carpet(image: Array, centre: Array) -> Carpet:
     """`centre` is roughly where the robot shows."""
     rows, columns = np.ogrid[: image.shape[0], : image.shape[1]]
     radii = np.hypot(columns - centre[0], rows - centre[1]).astype(np.float32) / WORKING_SIDE
-    planes = _chroma_and_luma(image)
+    planes = _chroma_and_luma(image, _white_balance(image, radii))
     expected = _shading(planes, radii)
     is_like, square = _is_like(planes, expected), np.ones((_WIDEST_LINE, _WIDEST_LINE))
     # Walls of the carpet's tint are told from it by the dark things between the two. Only lines join its parts.

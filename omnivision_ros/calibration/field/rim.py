@@ -14,13 +14,13 @@ _LEAST_SLOPE = 0.02  # of log brightness, per px
 _MOST_EDGES = 6000
 _CELL = 3  # px, of the grid in which edges vote for a centre
 _CENTRES = 6  # peaks of those votes that are tried
-_RADII = 0.25 * WORKING_SIDE, 1.0 * WORKING_SIDE
+_RADII = 0.22 * WORKING_SIDE, 1.0 * WORKING_SIDE
 _ALIGNED = math.cos(math.radians(9))  # between an edge's normal and a circle's
 _NEARLY_ALIGNED = math.cos(math.radians(16))  # the same, while the centre is rough
 _ON_CIRCLE = 1.6  # px
 _SECTORS = 180
 _LEAST_ARC = 0.17  # share of the rim that must show as an edge
-_MOST_CARPET_OUTSIDE = 0.03  # share of all carpet
+_MOST_CARPET_OUTSIDE = 0.1  # share of the circle; farther out, the camera may see carpet past the mirror
 
 
 class Circle(NamedTuple):
@@ -102,11 +102,12 @@ def _rim_score(edges: Edges, circle: Circle, grey: Array, carpet: Array) -> floa
     du, dv = (edges.pixels[near] - circle[:2]).T
     strengths = np.zeros(_SECTORS)
     np.maximum.at(strengths, (np.arctan2(dv, du) / math.tau % 1 * _SECTORS).astype(int) % _SECTORS, edges.slopes[near])
-    is_outside = np.hypot(*(carpet - circle[:2]).T) > circle.radius + 4
-    if (strengths > 0).mean() < _LEAST_ARC or is_outside.sum() > _MOST_CARPET_OUTSIDE * len(carpet):
+    if (strengths > 0).mean() < _LEAST_ARC:
         return 0.0
     turns = np.arange(2 * _SECTORS) * math.pi / _SECTORS
     ring = np.column_stack([np.cos(turns), np.sin(turns)])
+    if sampled(carpet, circle[:2] + (circle.radius + 8) * ring).mean() > _MOST_CARPET_OUTSIDE:
+        return 0.0
     inside, outside = (
         np.max([sampled(grey + 1, circle[:2] + (circle.radius + side * step) * ring) for step in (4, 7, 10)], axis=0)
         for side in (-1, 1)
@@ -120,7 +121,7 @@ def _rim_score(edges: Edges, circle: Circle, grey: Array, carpet: Array) -> floa
 
 def find_rim(grey: Array, carpet: Array) -> Circle | None:
     """The circle round the carpet along which the image darkens most. It may be cut off, with lit things outside."""
-    edges, on_carpet = find_edges(grey, np.ones(grey.shape, bool)), np.argwhere(carpet[::4, ::4])[:, ::-1] * 4
+    edges, on_carpet = find_edges(grey, np.ones(grey.shape, bool)), carpet.astype(np.float32)
     centres = _crossings(edges.pixels, edges.normals, np.arange(*_RADII, _CELL), grey.shape)
     circles = [circle for centre in centres for circle in _circles_round(edges, centre)]
     scores = [_rim_score(edges, circle, grey.astype(np.float32), on_carpet) for circle in circles]
