@@ -130,9 +130,13 @@ def test_on_the_robot_a_knock_is_raised_and_the_service_mends_it_with_no_restart
         graph.start("robot", source=folder / "frames", loop=True, fps=2, rig=folder / "rig.yaml", field="msl18")
         statuses = graph.collect("pose_status", "omnivision_ros/PoseStatus")
         graph.wait_for_diagnostic("virtual_sensors", "the mirror is not where")
-        graph.wait(lambda: len(statuses) > 5)
+        wheels = graph.publisher("odom", "nav_msgs/Odometry")  # with stamps of 0, which no frame has
+        graph.wait(lambda: len(statuses) > 5 and wheels.get_subscription_count() == 2)
+        seen = len(statuses)
+        graph.wait(lambda: len(statuses) > seen + 1, lambda: wheels.publish(wheels.msg_type()))
         before, response = len(statuses), graph.call("calibrate", trigger, trigger.Request(), patience=90)
         assert response.success and len(statuses) > before, response.message
+        assert "The odometry was not used" in response.message
         graph.wait_for_diagnostic("virtual_sensors", "running")
         twins = [*POSES, *(pose.twin() for pose in POSES)]
         graph.wait(lambda: any(is_at((statuses[-1].x, statuses[-1].y, statuses[-1].yaw), pose) for pose in twins))

@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rclpy import task
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
 
 from omnivision_ros.calibration.field import MOST_FRAMES
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.geometry.rig_writer import save_rig
+from omnivision_ros.messages.packer import pose_of, stamp_of
 from omnivision_ros.nodes.base import StageNode
 from omnivision_ros.nodes.file_watch import FileWatch
 from omnivision_ros.nodes.links import message_type
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 
 _PERIOD = 0.5  # seconds between the frames that are kept
 _KNOCK = 2.0  # px
+_ODOMETRY_KEPT = 2000  # messages: as long as the frames are kept, at up to 250 Hz
 
 
 class _Outcome(NamedTuple):
@@ -45,9 +50,15 @@ class RigKeeper:
         self._worker = ThreadPoolExecutor(1)
         self._work: Future[_Outcome] | None = None
         self._answer: task.Future | None = None
+        self._odometry: deque[bytes] = deque(maxlen=_ODOMETRY_KEPT)  # unpacked only for a calibration
+        odometry = message_type("nav_msgs/Odometry")
+        node.create_subscription(odometry, "odom", self._on_odometry, qos_profile_sensor_data, raw=True)
         # A group of its own, since its callback waits for the worker, and the node's others must not.
         kind, group = message_type("std_srvs/Trigger", "srv"), ReentrantCallbackGroup()
         node.create_service(kind, "calibrate", self._on_request, callback_group=group)
+
+    def _on_odometry(self, data: bytes) -> None:
+        self._odometry.append(data)
 
     def note(self, frame: Frame, shift: tuple[float, float] | None) -> None:
         """Frames from before a knock show another rig."""
@@ -63,7 +74,8 @@ class RigKeeper:
             response.message = "the rig is being calibrated or loaded already"
             return response
         frames, self._answer = list(self._recent), task.Future()
-        self._start(lambda: self._calibrated(frames))
+        odometry = list(self._odometry)
+        self._start(lambda: self._calibrated(frames, odometry))
         outcome = await self._answer
         response.success, response.message = outcome.segmenter is not None, outcome.text
         return response
@@ -77,10 +89,13 @@ class RigKeeper:
 
         self._work = self._worker.submit(guarded)
 
-    def _calibrated(self, frames: list[Frame]) -> _Outcome:
+    def _calibrated(self, frames: list[Frame], odometry: list[bytes]) -> _Outcome:
         from omnivision_ros.calibration.field.calibrate import calibrate_field  # slow to import
 
-        calibration = calibrate_field(frames, load_field(self._node.shared.field), self.segmenter.rig, self._settings)
+        messages = (deserialize_message(data, message_type("nav_msgs/Odometry")) for data in odometry)
+        drive = [Odometry(stamp_of(message) / 1e9, pose_of(message.pose.pose)) for message in messages]
+        field = load_field(self._node.shared.field)
+        calibration = calibrate_field(frames, field, self.segmenter.rig, self._settings, odometry=drive)
         if not calibration.is_better:
             return _Outcome(None, "\n".join([*calibration.report, "The rig is unchanged: this is not clearly better."]))
         segmenter = Segmenter(calibration.rig, self._settings)

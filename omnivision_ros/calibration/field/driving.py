@@ -35,6 +35,7 @@ def find_mount(stamps: Sequence[float], poses: Sequence[Pose], odometry: Sequenc
     """The `poses` are in the order of their `stamps`."""
     shrunk = [scaled_pose(pose, 1 / scale) for pose in poses]
     rows = np.array(sorted((stamp, *scaled_pose(pose, 1 / scale)) for stamp, pose in odometry)).reshape(-1, 4)
+    rows = rows[np.isfinite(rows).all(axis=1)]
     mount = from_odometry(np.array(stamps), shrunk, rows) if len(rows) > 1 else Mount()
     if mount.doubt or len(rows) < 2:
         mount = from_turn(shrunk)._replace(doubt=mount.doubt)
