@@ -14,6 +14,7 @@ from staging import FIELD, ON_DEMO, RIG, render
 from omnivision_ros.cameras.opening import SourceSettings, open_source
 from omnivision_ros.console.colour_draft import ColourDraft
 from omnivision_ros.console.desk import Desk, Page
+from omnivision_ros.console.field_choice import FieldChoice
 from omnivision_ros.console.played_feed import PlayedFeed
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.console.trim import trimmed
@@ -67,9 +68,10 @@ class Seat:
 
     def __init__(self, stack, source, rig):
         rigs = RigDraft(str(rig))
+        fields = FieldChoice("msl18")
         source = open_source(str(source), SourceSettings(), rigs.rig, FIELD)
-        self.feed = stack.enter_context(closing(PlayedFeed(source, rigs.rig, FIELD, {})))
-        self.desk, self.page = stack.enter_context(closing(Desk(self.feed, FIELD, rigs, ColourDraft(None)))), Page()
+        self.feed = stack.enter_context(closing(PlayedFeed(source, rigs.rig, fields.field, {})))
+        self.desk, self.page = stack.enter_context(closing(Desk(self.feed, fields, rigs, ColourDraft(None)))), Page()
 
     def ask(self, action, **details):
         return self.desk.answer(self.page, json.dumps({"do": action, **details}))

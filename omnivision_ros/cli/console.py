@@ -6,24 +6,24 @@ from argparse import Namespace
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
-from omnivision_ros.cameras.opening import SourceSettings, open_source
+from omnivision_ros.cameras.one_frame import read_frame
+from omnivision_ros.cameras.opening import SIMULATOR, SourceSettings, open_source
 from omnivision_ros.cli.options import parse_settings
-from omnivision_ros.cli.view import fitting_frame
 from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.console.colour_draft import ColourDraft
 from omnivision_ros.console.desk import Desk
 from omnivision_ros.console.feed import Feed
+from omnivision_ros.console.field_choice import FieldChoice
 from omnivision_ros.console.played_feed import PlayedFeed
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.console.server import Server, listen
-from omnivision_ros.errors import InputError
-from omnivision_ros.geometry.field import Field
-from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.side import check_start
 from omnivision_ros.settings import Settings, setting
 from omnivision_ros.storage import user_path
+from omnivision_ros.vision.segmenter import check_frame
 
 _ROBOT = "ros"
 
@@ -47,10 +47,19 @@ def _robot_feed(arguments: Namespace, topics: _TopicSettings) -> Feed:
     return RobotFeed(arguments.input.partition(":")[2], topics.image_topic)
 
 
-def _played_feed(arguments: Namespace, rig: Rig, field: Field, camera: SourceSettings, values: dict[str, str]) -> Feed:
-    start = check_start(Pose(*arguments.start), field) if arguments.start else None
+def _played_feed(
+    arguments: Namespace, rig: Rig | None, fields: FieldChoice, camera: SourceSettings, values: dict[str, str]
+) -> Feed:
+    field = fields.field
+    if arguments.start and field is None:
+        raise InputError("--start needs a --field")
+    if arguments.input == SIMULATOR and not (rig and field):
+        raise InputError("the simulator needs a --field, and a --rig that exists")
+    start = check_start(Pose(*arguments.start), field) if arguments.start and field else None
     source = open_source(arguments.input, camera, rig, field)
-    fitting_frame(source, rig)
+    frame = read_frame(source)
+    with naming(source.name):
+        check_frame(frame, rig or frame)
     feed = PlayedFeed(source, rig, field, values, start)
     feed.name = arguments.input
     return feed
@@ -60,17 +69,21 @@ def main(arguments: Namespace) -> None:
     camera, topics = SourceSettings(), _TopicSettings()
     values = parse_settings(arguments.set, camera, topics)
     colours = values.pop("colours", "")
-    rigs, field = RigDraft(arguments.rig), load_field(arguments.field)
+    rigs, fields = RigDraft(arguments.rig), FieldChoice(arguments.field)
+    if rigs.path and rigs.saved is None:
+        print(f"{rigs.path} does not exist yet. The page's Set up makes it.", file=sys.stderr)
     paints = ColourDraft(user_path(colours) if colours else None)
     with ExitStack() as stack:
         listener = stack.enter_context(listen(arguments.host, arguments.port))
         with announcing_compilation(lambda text: print(text, file=sys.stderr)):
             is_robot = arguments.input.partition(":")[0] == _ROBOT
             feed = (
-                _robot_feed(arguments, topics) if is_robot else _played_feed(arguments, rigs.rig, field, camera, values)
+                _robot_feed(arguments, topics)
+                if is_robot
+                else _played_feed(arguments, rigs.rig, fields, camera, values)
             )
             stack.callback(feed.close)
-            desk = stack.enter_context(closing(Desk(feed, field, rigs, paints)))
+            desk = stack.enter_context(closing(Desk(feed, fields, rigs, paints)))
         server = Server(desk, listener)
         asyncio.run(server.serve(lambda: print(f"Open {server.url} in a browser. Ctrl-C ends it.", flush=True)))
     for name, draft in (("rig", rigs), ("colours", paints)):

@@ -14,8 +14,10 @@ def add_viewers(view: ArgumentParser, console: ArgumentParser) -> None:
     view.add_argument("--frame", type=int, default=0, metavar="N", help="which frame, counted from 0")
 
     console.add_argument("input", metavar="INPUT", help=f"{_SOURCES}; ros or ros:NAMESPACE for running nodes")
-    console.add_argument("--rig", required=True, help="the rig file, which Save writes; or the preset demo")
-    console.add_argument("--field", required=True, help="a field file, or a preset: msl22, msl18, classic, junior")
+    console.add_argument(
+        "--rig", required=True, help="the rig file, which Save writes and which need not exist yet; or the preset demo"
+    )
+    console.add_argument("--field", help="a field file or a preset; without it, the page asks for a preset")
     console.add_argument("--start", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="a rough first pose")
     console.add_argument("--host", default="127.0.0.1", help="the address to listen on; off loopback, with a token")
     console.add_argument("--port", type=int, default=8360, help="8360 by default; 0 takes any that is free")

@@ -2,12 +2,16 @@
 
 import time
 from collections import deque
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from omnivision_ros.calibration.field import MOST_FRAMES
-from omnivision_ros.calibration.field.calibrate import Calibration, calibrate_field
+from omnivision_ros.calibration.field.calibrate import Bare, Calibration, calibrate_field
+from omnivision_ros.calibration.field.refusal import CalibrationError
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.source import Odometry
+from omnivision_ros.compiled import Array
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
@@ -18,10 +22,12 @@ _SPACING = 0.7  # seconds between kept frames, so that they show different place
 
 
 class Calibrator:
-    def __init__(self, field: Field, draft: RigDraft) -> None:
-        self._field, self._draft = field, draft
+    def __init__(self, draft: RigDraft) -> None:
+        self._draft = draft
         self.frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
         self.report: list[str] = []
+        self.progress = ""
+        self.picture: Array | None = None  # of what a refused calibration saw
         self._kept = -_SPACING
         self._worker = ThreadPoolExecutor(1)
         self._running: Future[tuple[Calibration, bool]] | None = None
@@ -37,20 +43,39 @@ class Calibrator:
             self.frames.append(frame)
             self._kept = time.monotonic()
 
-    def start(self, colour_file: Path | None) -> None:
+    def start(self, field: Field, height: float | None, odometry: Iterable[Odometry], colour_file: Path | None) -> None:
+        """From the draft rig, or afresh from a `height`."""
         if not self.frames:
             raise InputError("there is no frame to calibrate from yet")
-        self.report = []
+        old = self._draft.rig
+        start = (
+            self._draft.required() if height is None else Bare.of(height, old.robot_radius if old else None, None, None)
+        )
+        self.forget()
         settings = SegmentationSettings(colours=str(colour_file) if colour_file and colour_file.exists() else "")
-        draft = self._draft
-        self._running = self._worker.submit(self._calibrate, list(self.frames), draft.rig, draft.saved, settings)
+        frames = sorted(self.frames, key=lambda frame: frame.stamp)  # a recording may have looped
+        self._running = self._worker.submit(self._calibrate, frames, field, start, settings, sorted(set(odometry)))
 
     def _calibrate(
-        self, frames: list[Frame], start: Rig, saved: Rig, settings: SegmentationSettings
+        self,
+        frames: list[Frame],
+        field: Field,
+        start: Rig | Bare,
+        settings: SegmentationSettings,
+        odometry: list[Odometry],
     ) -> tuple[Calibration, bool]:
         """Also whether to take it: beating a bad trim is not enough to replace a good file."""
-        result = calibrate_field(frames, self._field, start, settings)
-        return result, result.is_better and (start is saved or result.beats(saved))
+        saved = self._draft.saved
+        result = calibrate_field(frames, field, start, settings, odometry=odometry, tell=self._tell)
+        return result, isinstance(start, Bare) or (
+            result.is_better and (saved is None or saved is start or result.beats(saved))
+        )
+
+    def _tell(self, step: str) -> None:
+        self.progress = step
+
+    def forget(self) -> None:
+        self.report, self.picture = [], None
 
     def collect(self) -> None:
         """Once it is done, a better rig becomes the draft."""
@@ -61,10 +86,12 @@ class Calibrator:
             result, is_better = done.result()
         except InputError as error:
             self.report = [f"Not calibrated: {error}"]
+            self.picture = error.picture if isinstance(error, CalibrationError) else None
             return
+        verdict = "No better, so nothing has changed."
         if is_better:
             self._draft.adopt(result.rig, result.fit)
-        verdict = "Calibrated. Check the views, then save." if is_better else "No better, so nothing has changed."
+            verdict = "Calibrated. " + ("Check the views, then save." if self._draft.path else self._draft.without_file)
         self.report = [verdict, *result.report]
 
     def close(self) -> None:

@@ -3,17 +3,22 @@
 import dataclasses
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.drawing.views import Place
+from omnivision_ros.errors import InputError
+from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.vision.features import Features
 from omnivision_ros.vision.trained_colours import TrainedColours
 
 OK, WARN, ERROR = "ok", "warn", "error"
+_ODOMETRY_KEPT = 6000  # a minute at 100 Hz
 
 
 class Other(NamedTuple):
@@ -44,6 +49,8 @@ class Sight:
     obstacles: Sequence[Place] = ()
     team: TeamPicture = dataclasses.field(default_factory=TeamPicture)
     rig: Rig | None = None  # that the results were found with; None for the one in the file
+    has_moved: bool = False  # the mirror, against that rig
+    position: int | None = None  # in a recording, counted from 0
     arrived: float = dataclasses.field(default_factory=time.monotonic)
 
 
@@ -60,12 +67,14 @@ class Feed(ABC):
     """It works only between `watch(True)` and `watch(False)`, in threads of its own."""
 
     name: str
+    length: int | None = None  # of a recording, in frames
     is_robot = False  # the results come from nodes, which know only the saved files
 
     def __init__(self) -> None:
         self.held: Sight | None = None
         self._latest: Sight | None = None
         self._is_stepping = False
+        self.odometry: deque[Odometry] = deque(maxlen=_ODOMETRY_KEPT)
 
     @property
     def sight(self) -> Sight | None:
@@ -84,8 +93,15 @@ class Feed(ABC):
         if self._is_stepping:
             self.held, self._is_stepping = sight, False
 
-    def try_out(self, rig: Rig, colours: TrainedColours | None) -> None:  # noqa: B027
+    def try_out(self, rig: Rig | None, colours: TrainedColours | None, field: Field | None) -> None:  # noqa: B027
         """Find the results with these from now on, where they are found here."""
+
+    def seek(self, frame: int) -> None:
+        raise InputError("only a recording can be wound")
+
+    @abstractmethod
+    def start_near(self, pose: Pose) -> None:
+        """Settle the side."""
 
     @abstractmethod
     def watch(self, is_watched: bool) -> None: ...

@@ -19,41 +19,49 @@ from omnivision_ros.vision.painted_mask import PAINTS
 from omnivision_ros.vision.segmenter import Segmenter
 from omnivision_ros.vision.trained_colours import TrainedColours
 
-VIEWS = ("annotated", *FLOOR_VIEWS, CLASS_VIEW)
+MASK_VIEW, REFUSAL_VIEW = "mask", "refusal"
+VIEWS = ("annotated", *FLOOR_VIEWS, CLASS_VIEW, MASK_VIEW, REFUSAL_VIEW)
+_MASKED = np.array([110, 0, 110], np.uint8)
 _CLASS_WEIGHT = 0.6  # the image shows through, so that one can paint what has no class yet
 _PAINTS = np.array([PAINTS.get(label, (0, 0, 0)) for label in range(256)], np.uint8)
 
 
 class Pictures:
-    def __init__(self, field: Field, rigs: RigDraft, paints: ColourDraft) -> None:
-        self._field, self._rigs, self._paints = field, rigs, paints
-        self._floor = FloorViews(rigs.rig)
-        self._segmenter = Segmenter(rigs.untrimmed)  # classes hardly depend on a trim
+    def __init__(self, rigs: RigDraft, paints: ColourDraft) -> None:
+        self._rigs, self._paints = rigs, paints
+        self._floor: FloorViews | None = None
+        self._segmenter: Segmenter | None = None
         self._colours: TrainedColours | None = None
-        self._classes(Frame.black(rigs.rig.width, rigs.rig.height))  # compiles
+        if rigs.rig:
+            self._classes(Frame.black(rigs.rig.width, rigs.rig.height))  # compiles
 
     def _floor_views(self) -> FloorViews:
-        if self._floor.rig is not self._rigs.rig:
-            self._floor = FloorViews(self._rigs.rig)
+        if self._floor is None or self._floor.rig is not self._rigs.rig:
+            self._floor = FloorViews(self._rigs.required())
         return self._floor
 
     def _classes(self, frame: Frame) -> Array:
-        if self._segmenter.rig is not self._rigs.untrimmed:
-            self._segmenter, self._colours = Segmenter(self._rigs.untrimmed), None
+        rig = self._rigs.untrimmed or self._rigs.required()  # classes hardly depend on a trim
+        if self._segmenter is None or self._segmenter.rig is not rig:
+            self._segmenter, self._colours = Segmenter(rig), None
         if self._colours is not self._paints.colours:
             self._colours = self._paints.colours
             self._segmenter.use_colours(self._colours)
         return show_classes(self._segmenter, frame)
 
-    def draw(self, view: str, sight: Sight, frame: Frame) -> Array:
-        """`frame` is the sight's, decoded, and fits the rig."""
-        image = frame.bgr()
+    def draw(self, view: str, sight: Sight, frame: Frame, field: Field | None) -> Array:
+        """`frame` is the sight's, decoded, and fits the rig. With no rig, every view is the bare image."""
+        image, rig = frame.bgr(), self._rigs.rig
+        if rig is None:
+            return image
         if view in FLOOR_VIEWS:
             return self._floor_views().draw(view, image)
+        if view == MASK_VIEW:
+            return np.where(rig.usable[..., None], image, image // 2 + _MASKED)
         if view == CLASS_VIEW:
             image = cv2.addWeighted(self._classes(frame), _CLASS_WEIGHT, image, 1 - _CLASS_WEIGHT, 0)
-        elif sight.features:
-            views = Views(sight.rig or self._rigs.saved, self._field)
+        elif sight.features and field:
+            views = Views(sight.rig or self._rigs.saved or rig, field)
             views.camera(image, sight.features, sight.pose, sight.ball, sight.obstacles)
         if self._paints.is_changed:
             _show_strokes(image, self._paints.labels(frame))
@@ -61,7 +69,8 @@ class Pictures:
 
     def under(self, view: str, x: float, y: float) -> dict[str, Any]:
         """The camera's pixel that a view shows at (x, y), and its place on the floor in the robot frame."""
-        rig = self._rigs.rig
+        if (rig := self._rigs.rig) is None or view == REFUSAL_VIEW:
+            return {"pixel": None, "floor": None}
         u, v = self._floor_views().camera_pixels(view, np.array([[x, y]]))[0].tolist()
         if not (-0.5 <= u < rig.width - 0.5 and -0.5 <= v < rig.height - 0.5):
             return {"pixel": None, "floor": None}

@@ -7,10 +7,14 @@ from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
+import numpy as np
+
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.player import Player
 from omnivision_ros.cameras.source import Dropped, Event, Heading, Odometry, Outage, Source, Truth
 from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Sight
+from omnivision_ros.console.no_pose import likely_cause
+from omnivision_ros.console.seekable import Seekable
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
@@ -20,24 +24,40 @@ from omnivision_ros.vision.trained_colours import TrainedColours
 
 _SETTLING = 0.25  # seconds without a change, before a pipeline is built for a rig
 _TROUBLE_SHOWN = 3.0  # seconds
+_Setup = tuple[Rig | None, TrainedColours | None, Field | None]
+
+
+def _faces_alike(rig: Rig | None, other: Rig | None) -> bool:
+    """Whether two rigs have about the same front and left."""
+    if rig is None or other is None:
+        return False
+    axes = rig.viewpoint_height * np.eye(2)
+    return bool(np.allclose(other.pixel_to_floor(rig.floor_to_pixel(axes)), axes, atol=0.6 * rig.viewpoint_height))
 
 
 class PlayedFeed(Feed):
     """A recording loops, and waits while it is held or unwatched. A camera is open only while it is watched."""
 
     def __init__(
-        self, source: Source, rig: Rig, field: Field, settings: Mapping[str, object], start: Pose | None = None
+        self,
+        source: Source,
+        rig: Rig | None,
+        field: Field | None,
+        settings: Mapping[str, object],
+        start: Pose | None = None,
     ) -> None:
         super().__init__()
-        self.name, self._source, self._field, self._settings, self._start = source.name, source, field, settings, start
-        self._rig, self._pipeline = rig, Pipeline(rig, field, settings)
-        self._wanted: tuple[Rig, TrainedColours | None] = rig, None
+        self.name, self.length = source.name, source.length
+        self._source, self._settings, self._start = Seekable(source), settings, start
+        self._rig, self._field = rig, field
+        self._pipeline = Pipeline(rig, field, settings) if rig and field else None
+        self._wanted: _Setup = rig, None, field
         self._refitter = ThreadPoolExecutor(1)
         self._refitting: Future[None] | None = None
         self._working = threading.Lock()
         self._may_play, self._closed = threading.Event(), threading.Event()
         self._player: Player | None = None
-        self._is_watched = False
+        self._is_watched = self._has_started = False
         self._stamp = math.inf
         self._sided: Pose | None = None  # the latest pose whose side was known
         self._timings: deque[tuple[float, float]] = deque(maxlen=30)  # when a frame was done, and its seconds
@@ -64,6 +84,22 @@ class PlayedFeed(Feed):
             super().step()
             self._open_or_shut()
 
+    def seek(self, frame: int) -> None:
+        if not self.length:
+            return super().seek(frame)
+        with self._working:
+            self._source.wanted, self._stamp, self._sided = min(frame, self.length - 1), math.inf, None
+            super().step()
+            self._open_or_shut()
+
+    def start_near(self, pose: Pose) -> None:
+        with self._working:
+            self._restart(pose)
+            if self.held:
+                self.held = self._work(self.held.frame, self.held.position)
+            if self.length == 1 or (self.sight and self.sight.position == 0):
+                self._start = pose
+
     def _open_or_shut(self) -> None:
         is_wanted = self._is_watched and (self.held is None or self._is_stepping)
         if is_wanted or self._source.is_live or self._closed.is_set():
@@ -78,9 +114,12 @@ class PlayedFeed(Feed):
             if isinstance(event, Frame):
                 self._take_frame(event)
             elif isinstance(event, Odometry):
-                self._pipeline.add_odometry(*event)
+                self.odometry.append(event)
+                if self._pipeline:
+                    self._pipeline.add_odometry(*event)
             elif isinstance(event, Heading):
-                self._pipeline.add_imu(*event)
+                if self._pipeline:
+                    self._pipeline.add_imu(*event)
             elif isinstance(event, Truth):
                 self._start = self._start or event.pose
             else:
@@ -89,21 +128,27 @@ class PlayedFeed(Feed):
             self._open_or_shut()
 
     def _take_frame(self, frame: Frame) -> None:
-        if frame.stamp < self._stamp:  # the first frame, or the first of a loop
-            self._restart(self._start)
-        self._stamp = frame.stamp
+        if self._source.wanted is not None:  # it was read before a seek
+            return
+        position = self._source.position if self.length else None
+        if frame.stamp < self._stamp:  # the first frame, or the first of a loop or after a seek
+            self._restart(None if position and self._has_started else self._start)
+        self._stamp, self._has_started = frame.stamp, True
         try:
-            self._offer(self._work(frame.decoded()))
+            self._offer(self._work(frame.decoded(), position))
         except InputError as error:
             self._dropped += 1
             self._trouble = time.monotonic(), ERROR, f"{self._source.name}: {error}"
 
     def _restart(self, near: Pose | None) -> None:
-        self._pipeline.reset()
-        if near:
-            self._pipeline.start_near(near)
+        if self._pipeline:
+            self._pipeline.reset()
+            if near:
+                self._pipeline.start_near(near)
 
-    def _work(self, frame: Frame) -> Sight:
+    def _work(self, frame: Frame, position: int | None) -> Sight:
+        if self._pipeline is None:
+            return Sight(frame, position=position)
         result = self._pipeline.process(frame)
         estimate, ball = result.estimate, result.readings.ball
         pose, ambiguous = (estimate.pose, estimate.ambiguous) if estimate else (None, False)
@@ -111,27 +156,35 @@ class PlayedFeed(Feed):
             self._sided = None if ambiguous else pose
         self._timings.append((time.monotonic(), result.seconds))
         obstacles = [obstacle[:2] for obstacle in result.obstacles]
-        return Sight(frame, result.features, pose, ambiguous, ball[:2] if ball else None, obstacles, rig=self._rig)
+        alignment = result.readings.alignment
+        return Sight(
+            frame, result.features, pose, ambiguous, ball[:2] if ball else None, obstacles,
+            rig=self._rig, has_moved=bool(alignment and alignment.moved), position=position,
+        )  # fmt: skip
 
-    def try_out(self, rig: Rig, colours: TrainedColours | None) -> None:
-        self._wanted = wanted = rig, colours
+    def try_out(self, rig: Rig | None, colours: TrainedColours | None, field: Field | None) -> None:
+        self._wanted = wanted = rig, colours, field
         self._refitting = self._refitter.submit(self._refit, wanted)
 
-    def _refit(self, wanted: tuple[Rig, TrainedColours | None]) -> None:
+    def _refit(self, wanted: _Setup) -> None:
         """Apart from the page's requests, so that the grid follows a slider without waiting for this."""
-        (rig, colours), pipeline = wanted, self._pipeline
+        (rig, colours, field), pipeline = wanted, self._pipeline
         if wanted is not self._wanted:
             return
-        if rig is not self._rig:
+        if rig is not self._rig or field is not self._field:
             if self._closed.wait(_SETTLING) or wanted is not self._wanted:
                 return
-            pipeline = Pipeline(rig, self._field, self._settings)
+            pipeline = Pipeline(rig, field, self._settings) if rig and field else None
         with self._working:
-            self._rig, self._pipeline = rig, pipeline
-            pipeline.use_colours(colours)
+            if field is not self._field or not _faces_alike(rig, self._rig):
+                self._sided = None  # that pose would now point to either half
+                self._start = self._start if self._rig is None else None
+            self._rig, self._field, self._pipeline = rig, field, pipeline
+            if pipeline:
+                pipeline.use_colours(colours)
             self._restart(self._sided)
             if self.held:
-                self.held = self._work(self.held.frame)
+                self.held = self._work(self.held.frame, self.held.position)
 
     def health(self) -> list[Health]:
         when, level, message = self._trouble
@@ -150,8 +203,14 @@ class PlayedFeed(Feed):
     def _verdict(self) -> tuple[str, str]:
         if self._refitting and self._refitting.done() and (error := self._refitting.exception()):
             return ERROR, f"cannot work with this rig: {error}"
-        if (sight := self.sight) is None or sight.pose is None:
+        if self._rig is None or self._field is None:
+            return WARN, "there is no rig yet: see Set up" if self._rig is None else "no field is chosen: see Set up"
+        if (sight := self.sight) is None:
             return WARN, "no pose"
+        if sight.pose is None:
+            return WARN, f"no pose: {likely_cause(sight, self._rig.robot_radius)}"
+        if sight.has_moved:
+            return WARN, "the mirror is not where the rig puts it: calibrate"
         return (WARN, "the side is unknown") if sight.ambiguous else (OK, "localized")
 
     def close(self) -> None:

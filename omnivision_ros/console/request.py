@@ -22,6 +22,9 @@ class Request:
         if not isinstance(self._content, dict):
             raise InputError("a request must be a JSON object")
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._content
+
     def choice(self, key: str, choices: Collection[str]) -> str:
         value = self._content.get(key)
         if not isinstance(value, str) or value not in choices:

@@ -5,6 +5,7 @@ import math
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -12,13 +13,17 @@ import rclpy
 from rclpy.exceptions import NameValidationException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_namespace import validate_namespace
 from rclpy.validate_topic_name import validate_topic_name
 
+from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Other, Sight, TeamPicture
 from omnivision_ros.errors import InputError
-from omnivision_ros.messages.packer import Message
+from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.messages.packer import Message, pose_of, stamp_of
+from omnivision_ros.messages.results import POSE
 from omnivision_ros.nodes.display import INPUTS
 from omnivision_ros.nodes.image_inlet import TOPIC, ImageInlet
 from omnivision_ros.nodes.links import Bus, message_type, subscribe
@@ -40,7 +45,9 @@ def _team_picture(world: Message) -> TeamPicture:
 class _Watcher(Node):
     """Joins each image with its results. It has `bus` and `drop` for the sake of `ImageInlet`."""
 
-    def __init__(self, context: Any, namespace: str, image_topic: str, offer: Callable[[Sight], None]) -> None:
+    def __init__(
+        self, context: Any, namespace: str, image_topic: str, offer: Callable[[Sight], None], odometry: deque[Odometry]
+    ) -> None:
         remap = ["--ros-args", "-r", f"{TOPIC}:={image_topic}"]
         options = {"enable_rosout": False, "start_parameter_services": False}
         super().__init__(f"console_{os.getpid()}", context=context, namespace=namespace, cli_args=remap, **options)
@@ -54,10 +61,23 @@ class _Watcher(Node):
             subscribe(self, topic, kind, unpack, functools.partial(self._collect, topic), 5)
         self.create_subscription(message_type("omnivision_ros/World"), "world", self._on_world, 1)
         self.create_subscription(message_type("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._on_report, 30)
+        self._odometry = odometry
+        self.create_subscription(message_type("nav_msgs/Odometry"), "odom", self._on_odometry, qos_profile_sensor_data)
+        self._start = self.create_publisher(message_type(POSE), "initialpose", 1)
         self.create_timer(0.2, ImageInlet(self, functools.partial(self._collect, "frame")).refresh)
 
     def drop(self, reason: str) -> None:
         self._fault = time.monotonic(), reason
+
+    def _on_odometry(self, message: Message) -> None:
+        if math.isfinite(sum(pose := pose_of(message.pose.pose))):
+            self._odometry.append(Odometry(stamp_of(message) / 1e9, pose))
+
+    def start_near(self, pose: Pose) -> None:
+        message = message_type(POSE)()  # with no frame, it is taken to be in the nodes' own map frame
+        place, turn = message.pose.pose.position, message.pose.pose.orientation
+        place.x, place.y, turn.z, turn.w = pose.x, pose.y, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
+        self._start.publish(message)
 
     def _on_world(self, world: Message) -> None:
         self._team = time.monotonic(), _team_picture(world)
@@ -131,9 +151,15 @@ class RobotFeed(Feed):
             self._thread.join()
             self._thread = self._watcher = self._latest = None
 
+    def start_near(self, pose: Pose) -> None:
+        if self._watcher:
+            self._watcher.start_near(pose)
+
     def _spin(self) -> None:
         executor = SingleThreadedExecutor(context=self._context)
-        self._watcher = watcher = _Watcher(self._context, self._namespace, self._image_topic, self._offer)
+        self._watcher = watcher = _Watcher(
+            self._context, self._namespace, self._image_topic, self._offer, self.odometry
+        )
         executor.add_node(watcher)
         try:
             while not self._unwatched.is_set():

@@ -7,6 +7,7 @@ const FIRST_UNNAMED = 100; // a robot that sends no reports has a number from he
 const GOAL_COLOURS = { blue: "#4d8dff", yellow: "#ffe45e", cyan: "#38dcdc", magenta: "#e65ce6" };
 const field = byId("field");
 let things, radius;
+let scale = 1; // of the robot, against a Middle Size one, for which the marks' sizes are written
 
 function shape(tag, attributes, ...children) {
   const made = document.createElementNS(field.namespaceURI, tag);
@@ -15,34 +16,36 @@ function shape(tag, attributes, ...children) {
   return made;
 }
 
-const disc = (kind, [cx, cy], r) => shape("circle", { class: kind, cx, cy, r });
+const disc = (kind, [cx, cy], r) => shape("circle", { class: kind, cx, cy, r: r * scale });
 const placed = ({ x, y, yaw }) => `translate(${x} ${y}) rotate(${yaw * 180 / Math.PI})`;
-const label = (text, x, y) => shape("text", { transform: `translate(${x} ${y}) scale(1 -1)` }, text);
+const label = (text, x, y) => shape("text", { transform: `translate(${x} ${y}) scale(${scale} ${-scale})` }, text);
 
 export function setUpField(setup) {
   const { length, width, line_width: lineWidth, paths, goals } = setup.field;
+  scale = setup.scale;
   radius = setup.robot_radius;
+  field.style.setProperty("--scale", scale);
   const lines = shape("g", { class: "lines", "stroke-width": Math.max(lineWidth * 0.7, length / 400) });
   lines.append(...paths.map((points) => shape("polyline", { points: points.join(" ") })));
   for (const goal of goals) {
-    const depth = Math.sign(goal.x) * 0.5;
+    const depth = Math.sign(goal.x) * 0.5 * scale;
     const d = `M${goal.x} ${goal.width / 2} h${depth} v${-goal.width} h${-depth}`;
     lines.append(shape("path", { d, stroke: GOAL_COLOURS[goal.colour] ?? "#fff" }));
   }
   things = shape("g", {});
-  const [across, up] = [length + 2 * MARGIN, width + 2 * MARGIN];
+  const [across, up] = [length + 2 * MARGIN * scale, width + 2 * MARGIN * scale];
   field.setAttribute("viewBox", `${-across / 2} ${-up / 2} ${across} ${up}`);
   field.replaceChildren(shape("g", { transform: "scale(1 -1)" }, lines, things));
 }
 
 function robot() {
   const nose = `M${2.8 * radius} 0 L0 ${radius} V${-radius} Z`;
-  return [shape("path", { class: "self", d: nose }), disc("self", [0, 0], 1.2 * radius)];
+  return [shape("path", { class: "self", d: nose }), disc("self", [0, 0], 1.2 * radius / scale)];
 }
 
 function teamMarks({ robots, team_ball: ball }) {
   const marks = robots.flatMap(({ number, is_mate: isMate, x, y }) => (isMate
-    ? [disc("mate", [x, y], 0.32), label(number < FIRST_UNNAMED ? String(number) : "", x, y + 0.45)]
+    ? [disc("mate", [x, y], 0.32), label(number < FIRST_UNNAMED ? String(number) : "", x, y + 0.45 * scale)]
     : [disc("obstacle reported", [x, y], 0.38)]));
   return ball ? [...marks, disc("ball reported", ball, 0.32)] : marks;
 }
@@ -70,7 +73,11 @@ export function showField(sight, pointed) {
   const seen = shape("g", { transform: placed(pose ?? { x: 0, y: 0, yaw: Math.PI / 2 }) }, ...robot());
   seen.append(...sight.obstacles.map((place) => disc("obstacle", place, 0.25)));
   if (ball) seen.append(disc("ball", ball, 0.2));
-  if (pointed) seen.append(shape("path", { class: "pointed", d: `M${pointed.x - 0.3} ${pointed.y} h.6 m-.3 -.3 v.6` }));
+  if (pointed) {
+    const arm = 0.3 * scale;
+    const d = `M${pointed.x - arm} ${pointed.y} h${2 * arm} m${-arm} ${-arm} v${2 * arm}`;
+    seen.append(shape("path", { class: "pointed", d }));
+  }
   things.append(seen, ...(pose ? teamMarks(sight) : []));
   if (sight.ambiguous) things.append(shape("g", { class: "twin", transform: `rotate(180) ${placed(pose)}` }, ...robot()));
 }

@@ -2,15 +2,18 @@
 
 import { byId, element, say } from "./dom.js";
 import { setUpField, showField } from "./field.js";
-import { ask, openLink, useToken } from "./link.js";
+import { ask, newestOnly, openLink, useToken } from "./link.js";
 import { chooseTool, setUpTools, showTools } from "./tools.js";
 import { chooseView, showPicture, viewer } from "./viewer.js";
 
 const PERIOD_MS = 100;
 const LATE_MS = 3000;
+const SEEK_ECHO_MS = 800; // an answer that was under way must not pull the bar back
 let isHeld = false;
 let connection = 0;
 let lastHealth = "";
+let dragged = -Infinity; // when the seek bar was last moved
+const seek = newestOnly("seek");
 
 function showStatus(text, level) {
   say(byId("status"), text);
@@ -39,6 +42,14 @@ function showHealth({ health, sight }) {
   document.body.classList.toggle("stale", isBlind);
 }
 
+function showPosition(position, length) {
+  byId("seeking").hidden = !(length > 1);
+  byId("seek").max = length - 1;
+  if (position === null || performance.now() - dragged < SEEK_ECHO_MS) return;
+  byId("seek").value = position;
+  say(byId("position"), `frame ${position + 1} of ${length}`);
+}
+
 function show(state) {
   isHeld = state.is_held;
   document.body.classList.remove("offline");
@@ -46,13 +57,14 @@ function show(state) {
   byId("pause").classList.toggle("primary", isHeld);
   byId("step").hidden = !isHeld;
   showField(state.sight, viewer.pointed);
+  showPosition(state.sight?.position ?? null, state.length);
   showHealth(state);
   showTools(state);
 }
 
 async function watch() {
   const mine = ++connection;
-  const setup = await ask("setup");
+  let setup = await ask("setup");
   if (!setup) return;
   byId("login").hidden = true;
   document.querySelector("main").hidden = false;
@@ -68,6 +80,11 @@ async function watch() {
       const lateness = setTimeout(() => showOffline("No answer"), LATE_MS);
       const state = await ask("look", { view });
       clearTimeout(lateness);
+      if (state && state.setup_key !== setup.key) { // another field, or a rig of another size
+        setup = await ask("setup") ?? setup;
+        setUpField(setup);
+        setUpTools(setup);
+      }
       if (state) {
         await showPicture(state.picture, view);
         show(state);
@@ -86,6 +103,10 @@ function showClosed(needsToken) {
 
 byId("pause").onclick = () => ask(isHeld ? "play" : "pause");
 byId("step").onclick = () => ask("step");
+byId("seek").oninput = ({ target }) => {
+  dragged = performance.now();
+  seek({ frame: target.valueAsNumber });
+};
 byId("login").onsubmit = (event) => {
   event.preventDefault();
   useToken(byId("token").value);

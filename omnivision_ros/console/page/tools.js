@@ -2,6 +2,7 @@
 
 import { byId, chooser, element, say, toast } from "./dom.js";
 import { ask, newestOnly } from "./link.js";
+import { chooseMode, setUpSteps, showSteps } from "./setup.js";
 import { chooseView, viewer } from "./viewer.js";
 
 const MEANINGS = { green: "Carpet", white: "Lines", black: "Robots", orange: "Ball", other: "No class" };
@@ -13,14 +14,16 @@ let tool = "health";
 let touched = -Infinity;
 
 function takeBrush() {
+  chooseMode(null);
   const width = byId("brush").valueAsNumber;
-  viewer.brush = tool === "colours" && paint ? { colour: paint, css: setup.paints[paint], width } : null;
+  viewer.brush = tool === "colours" && paint ? { action: "paint", colour: paint, css: setup.paints[paint], width } : null;
 }
 
 export const chooseTool = chooser(byId("tabs"), (chosen) => {
   tool = chosen;
   for (const panel of document.querySelectorAll(".panel")) panel.hidden = panel.id !== tool;
   document.body.classList.toggle("editing", tool !== "health");
+  document.body.classList.toggle("setting-up", tool === "setup");
   // On a phone, an editing panel comes right under the view, and the table last.
   scrollTo(0, tool === "health" && setup ? document.body.scrollHeight : 0);
   if (tool === "colours") chooseView("labels");
@@ -54,7 +57,11 @@ function paintButton(name, css) {
 }
 
 export function setUpTools(given) {
+  const isFirst = !setup;
   setup = given;
+  setUpSteps(setup);
+  if (isFirst && !setup.height) chooseTool("setup");
+  if (knobs.size) return;
   byId("knobs").replaceChildren(...Object.entries(setup.knobs).flatMap((entry) => knobRow(...entry)));
   byId("paints").replaceChildren(...Object.entries(setup.paints).map((entry) => paintButton(...entry)));
   chooser(byId("paints"), (name) => {
@@ -70,23 +77,25 @@ function showSaving(what, { file, is_changed: isChanged, hint }, isBusy) {
   say(panel.querySelector(".file"), file ? file + effect : hint);
   panel.querySelector(".save").disabled = !file || !isChanged || isBusy;
   panel.querySelector(".discard").disabled = !isChanged || isBusy;
-  byId("tabs").querySelector(`[value=${what}]`).classList.toggle("unsaved", isChanged);
+  if (what !== "setup") byId("tabs").querySelector(`[value=${what}]`).classList.toggle("unsaved", isChanged);
 }
 
-function showCalibration({ frames, is_running: isRunning, report }) {
+function showCalibration({ frames, is_running: isRunning, report }, hasRig) {
   say(byId("calibrate"), isRunning ? "Calibrating…" : "Calibrate");
-  byId("calibrate").disabled = isRunning || !frames;
-  byId("knobs").disabled = isRunning;
+  byId("calibrate").disabled = isRunning || !frames || !hasRig;
+  byId("knobs").disabled = isRunning || !hasRig;
   say(byId("frames"), `from ${frames} recent frame${frames === 1 ? "" : "s"}, or trim by hand:`);
   say(byId("verdict"), report[0] ?? "");
   say(byId("findings"), report.slice(1).join("\n"));
   byId("report").hidden = !report.length;
 }
 
-export function showTools({ rig, colours, calibration }) {
+export function showTools({ rig, colours, calibration, sight }) {
+  showSteps({ rig, calibration, sight });
+  showSaving("setup", rig, calibration.is_running);
   showSaving("rig", rig, calibration.is_running);
   showSaving("colours", colours, false);
-  showCalibration(calibration);
+  showCalibration(calibration, rig.exists);
   byId("undo").disabled = !colours.is_changed;
   for (const [name, { slider, number, send }] of knobs) {
     if (send.isBusy || performance.now() - touched < TRIM_ECHO_MS) continue;
@@ -103,9 +112,9 @@ export function showTools({ rig, colours, calibration }) {
 byId("brush").oninput = takeBrush;
 byId("undo").onclick = () => ask("undo");
 byId("calibrate").onclick = () => ask("calibrate");
-for (const what of ["rig", "colours"]) {
-  byId(what).querySelector(".discard").onclick = () => ask("discard", { what });
-  byId(what).querySelector(".save").onclick = async () => {
+for (const [panel, what] of [["setup", "rig"], ["rig", "rig"], ["colours", "colours"]]) {
+  byId(panel).querySelector(".discard").onclick = () => ask("discard", { what });
+  byId(panel).querySelector(".save").onclick = async () => {
     if (await ask("save", { what })) toast(`Saved the ${what}.`, "ok");
   };
 }

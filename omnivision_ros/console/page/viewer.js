@@ -9,16 +9,18 @@ const LEGENDS = {
   birds_eye: "12 m across, with forward up. Lines are straight when the rig is right.",
   panorama: "Forward is in the middle, and left is left.",
   labels: "Each pixel's colour class, over the image. Grey has none.",
+  mask: "Purple pixels are never looked at.",
+  refusal: "What the calibration saw: the carpet in purple, lines in red, the rim in cyan, the field's lines in yellow.",
 };
-const IN_CAMERA_PIXELS = ["annotated", "labels"];
+const IN_CAMERA_PIXELS = ["annotated", "labels", "mask"];
 const canvas = byId("picture");
 const context = canvas.getContext("2d");
 let shown = null; // the picture, and the view that it is of
 let spot = null; // where the user last pointed
 let stroke = null;
 
-// `brush` is null, or what a stroke would be: colour, css and width.
-export const viewer = { view: "", brush: null, pointed: null, isPainting: () => stroke !== null };
+// `brush` is null, or what a stroke would be: action, colour, css and width. `onPick` is null, or takes a click.
+export const viewer = { view: "", brush: null, onPick: null, pointed: null, isPainting: () => stroke !== null };
 
 export const chooseView = chooser(byId("views"), (view) => {
   viewer.view = view;
@@ -96,9 +98,10 @@ canvas.onpointerdown = (event) => {
   stroke = paints ? { ...viewer.brush, pointer: event.pointerId, points: [] } : null;
   if (paints) canvas.setPointerCapture(event.pointerId);
   point(event);
+  if (viewer.onPick && spot && ["grid", ...IN_CAMERA_PIXELS].includes(shown?.view)) viewer.onPick(spot);
 };
 canvas.onpointerup = () => {
-  if (stroke?.points.length) ask("paint", { colour: stroke.colour, width: stroke.width, points: stroke.points });
+  if (stroke?.points.length) ask(stroke.action, { colour: stroke.colour, width: stroke.width, points: stroke.points });
   stroke = null;
 };
 canvas.onpointercancel = () => { stroke = null; };
