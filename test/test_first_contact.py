@@ -12,7 +12,7 @@ from staging import FIELD, RIG, render
 from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
 from omnivision_ros.calibration.field.field_writer import measured_text
 from omnivision_ros.calibration.field.measures import Measures
-from omnivision_ros.calibration.field.views import look_at
+from omnivision_ros.calibration.field.views import distinct_frames, look_at
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.geometry.field_file import load_field
@@ -117,6 +117,13 @@ def test_a_written_field_has_the_lines_that_were_measured(tmp_path, source):
         written.arcs, expected.arcs, atol=2e-4
     )
     assert written.width == pytest.approx(expected.width, abs=1e-4) and written.goals == expected.goals
+
+
+def test_frames_of_a_robot_that_stands_still_count_once():
+    noise, images = np.random.default_rng(0), [render(Scene(pose)) for pose in PLACES[:2]]
+    noisy = [(images[index // 5] + noise.normal(0, 3, images[0].shape)).clip(0, 255) for index in range(7)]
+    frames = [Frame.from_bgr(image.astype(np.uint8), index) for index, image in enumerate(noisy)]
+    assert [frame.stamp for frame in distinct_frames(frames)] == [0, 5]
 
 
 def test_a_refusal_names_its_step_and_saves_a_picture(omnivision, tmp_path):

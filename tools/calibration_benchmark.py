@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -39,15 +40,20 @@ def rendered(folder: Path) -> None:
 def real(folder: Path) -> None:
     """The median distance of the other half's line points from the lines, with only their poses fitted."""
     frames, field, table = frames_in(folder), load_field(folder / "field.yaml"), load_rig(folder / "rig.yaml")
+    bare = Bare.of(table.viewpoint_height, table.robot_radius, None, None)
     whole, half = calibrate_field(frames, field, table).evidence, len(frames) // 2
     assert len(whole.sightings) == len(frames)
     pairs = (slice(0, None, 2), slice(1, None, 2)), (slice(half), slice(half, None))
+    rows = []
     for used, held in itertools.chain.from_iterable(map(itertools.permutations, pairs)):
-        starts = table, Bare(table.viewpoint_height, table.robot_radius, 0.0)
-        rigs = table, *(calibrate_field(frames[used], field, start).rig for start in starts)
-        other = type(whole)(whole.ground, whole.sightings[held], whole.poses[held])
-        old, new, bare = (100 * np.nanmedian(np.abs(other.residuals(rig).metres)) for rig in rigs)
-        print(f"{folder.name}: the team's table {old:.1f} cm, from it {new:.1f} cm, from none {bare:.1f} cm")
+        other = replace(whole, sightings=whole.sightings[held], poses=whole.poses[held])
+        measured = calibrate_field(frames[used], field, bare, measure_field=True)
+        cases = [(other, table), (other, calibrate_field(frames[used], field, bare).rig)]
+        cases.append((replace(other, ground=measured.evidence.ground), measured.rig))
+        errors = np.abs([lines.residuals(rig).metres for lines, rig in cases])
+        rows.append(100 * np.median(errors[:, np.isfinite(errors).all(axis=0)], axis=1))  # of the same points
+    old, new, best = np.mean(rows, axis=0)
+    print(f"{folder.name}: the team's table {old:.1f} cm, from a height {new:.1f} cm, field measured {best:.1f} cm")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from omnivision_ros.calibration.field import MOST_FRAMES
 from omnivision_ros.calibration.field.adjust import Adjustment, align_outline
 from omnivision_ros.calibration.field.bootstrap import Bootstrap, Rough
 from omnivision_ros.calibration.field.driving import Mounted, find_mount, mounted
@@ -26,7 +25,7 @@ from omnivision_ros.calibration.field.rough_fit import POSE
 from omnivision_ros.calibration.field.settle import settle, settle_all
 from omnivision_ros.calibration.field.sightings import Sighting, locate, sightings_of, with_far_lines
 from omnivision_ros.calibration.field.survey import Survey
-from omnivision_ros.calibration.field.views import look_at
+from omnivision_ros.calibration.field.views import distinct_frames, look_at
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.compiled import Array
@@ -80,20 +79,17 @@ class _Lines:
     sightings: list[Sighting]  # of those
 
 
-def spread_evenly(frames: Sequence[Frame]) -> list[Frame]:
-    return [frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, MOST_FRAMES).round().astype(int))]
-
-
 class _Job:
     """The steps of one calibration, and what they share."""
 
     def __init__(
         self, frames: Sequence[Frame], field: Field, start: Rig | Bare, settings: SegmentationSettings
     ) -> None:
-        self.frames, self.start, self.settings = [frame.decoded() for frame in spread_evenly(frames)], start, settings
+        self.frames, self.start, self.settings = [frame.decoded() for frame in frames], start, settings
         self.given = start if isinstance(start, Rig) else None
         for frame in self.frames:
             check_frame(frame, self.given or self.frames[0])
+        self.frames = distinct_frames(self.frames)
         self.height = start.viewpoint_height if isinstance(start, Rig) else start.height
         self.scale, self.images = scale_of(self.height, field), [frame.bgr() for frame in self.frames]
         views = look_at(self.images, bool(len(field.white_walls)), not getattr(start, "mirrored", True))
@@ -167,7 +163,8 @@ class _Job:
             check_match(self.boot, self.rough)
             raise self.refusal("fitting the given rig", "it is too far from what the frames show; start from --height")
         sightings = [seen[index] for index in used]
-        return _Lines(fit_rig(model, unknowns, ground, sightings, poses), used, sightings)
+        lines = _Lines(fit_rig(model, unknowns, ground, sightings, poses), used, sightings)
+        return self._with_the_rest(lines, seen, ground)
 
     def fit(self, ground: Ground) -> _Lines:
         return self._fit_from(self.given, ground) if self.given else self._fit_from_nothing(ground)

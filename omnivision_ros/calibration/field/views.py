@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from omnivision_ros.calibration.field import MOST_FRAMES
 from omnivision_ros.calibration.field.carpet import WORKING_SIDE, Carpet, find_carpet, find_lines, find_wall_feet
 from omnivision_ros.calibration.field.rim import Circle, body_centre, find_edges, find_rim, vanishing_point
+from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.compiled import Array
 from omnivision_ros.localization.field_map import LINES, WALLS
 
@@ -15,6 +17,8 @@ _MIRROR_RADIUS = 0.55 * WORKING_SIDE  # px, to which a mirror that fills little 
 _NEAR_LINE = 4.5  # px within which a line that was found accounts for one that is expected
 _HALF_LINE = 12.0  # px, of the widest line
 _OFF_CARPET = 0.15  # what an expected line costs where no carpet shows, against 1 on bare carpet
+_THUMBNAIL = 80, 60  # px, in which noise averages out
+_CHANGE, _CHANGED_SHARE = 10, 0.005  # grey levels, and the share of a thumbnail that must change by as many
 _SAME_CENTRE = 7.0  # px
 _BODY = 0.06 * WORKING_SIDE  # px round the centre, in which no floor shows
 _FARTHEST_CENTRE = 0.2 * WORKING_SIDE  # px from the rim's centre, or the image's
@@ -103,6 +107,17 @@ def _centres(views: Sequence[View], grey: Array, rim: Circle | None, middle: Arr
         if is_new and np.hypot(*(guess - middle)) < _FARTHEST_CENTRE:
             centres.append(guess)
     return centres
+
+
+def distinct_frames(frames: Sequence[Frame]) -> list[Frame]:
+    """Up to `MOST_FRAMES`, spread over those that differ from the one before. A robot may stand for a long time."""
+    kept, last = [], None
+    for frame in frames:
+        small = cv2.resize(frame.bgr(), _THUMBNAIL, interpolation=cv2.INTER_AREA)
+        if last is None or (cv2.absdiff(small, last).max(axis=2) > _CHANGE).mean() > _CHANGED_SHARE:
+            kept.append(frame)
+            last = small
+    return [kept[i] for i in np.unique(np.linspace(0, len(kept) - 1, MOST_FRAMES).round().astype(int))]
 
 
 def look_at(images: Sequence[Array], with_walls: bool, is_flipped: bool = False) -> Views:
