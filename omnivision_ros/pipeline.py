@@ -40,6 +40,8 @@ class Pipeline:
     def __init__(self, rig: Rig, field: Field, settings: Mapping[str, object] | None = None) -> None:
         chosen = stage_settings()
         assign(chosen, settings or {})
+        if "spot_diameter" not in (settings or {}):
+            chosen[0].spot_diameter = chosen[2].ball_diameter
         self._segmenter = Segmenter(rig, chosen[0])
         self._localizer = Localizer(field, chosen[1], rig)
         self._sensors = VirtualSensors(field, chosen[2], rig)

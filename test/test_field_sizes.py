@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from staging import RIG, field_named, frame_of
+from staging import RIG, field_named, frame_of, is_at, pipeline
 
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
@@ -75,3 +75,19 @@ def test_scaling_robot_and_field_scales_the_poses_and_changes_nothing_else(name)
 def test_a_length_that_was_set_does_not_scale():
     settings = LocalizationSettings(line_range=4)
     assert (settings.at_scale("line_range", 0.2), settings.at_scale("search_margin", 2)) == (4, 3)
+
+
+def test_a_goal_that_is_seen_rules_out_a_pose_that_fits_the_lines_as_well(tmp_path):
+    """The lines of this square field look the same after a quarter turn."""
+    goals = [f"{{x: {x}, width: 2, height: 0.9, colour: {colour}}}" for x, colour in ((3.5, "blue"), (-3.5, "yellow"))]
+    text = "version: 1\nlength: 7\nwidth: 7\nline_width: 0.1\nhalfway_line: false\ncircle_radius: 1\n"
+    (tmp_path / "square.yaml").write_text(f"{text}goals: [{', '.join(goals)}]")
+    name, pose = str(tmp_path / "square.yaml"), Pose(1.2, 0.7, 0.5)
+    features = Segmenter(RIG).process(frame_of(Scene(pose), field=name))
+    assert Localizer(field_named(name)).process(replace(features, blobs=())) is None
+    assert is_at(Localizer(field_named(name)).process(features).pose, pose, 0.03)
+
+
+@pytest.mark.parametrize(("given", "sought"), [({}, 0.065), ({"spot_diameter": 0.22}, 0.22)])
+def test_the_ball_is_sought_at_its_own_size_unless_another_is_set(given, sought):
+    assert pipeline(ball_diameter=0.065, **given)._segmenter.settings.spot_diameter == sought

@@ -125,6 +125,11 @@ def _support(field: Field, pose: Pose, features: Features) -> float:
     return total
 
 
+def shows_a_goal(field: Field, pose: Pose, features: Features) -> bool:
+    """Whether a whole goal is seen where a pose, or its twin, expects one."""
+    return max(_support(field, pose, features), _support(field, pose.twin(), features)) >= 1
+
+
 def side_vote(field: Field, pose: Pose, features: Features) -> int:
     """1 where the goals bear a pose out, -1 where they bear out its twin, and 0 where they leave doubt."""
     lead = _support(field, pose, features) - _support(field, pose.twin(), features)

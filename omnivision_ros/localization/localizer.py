@@ -16,6 +16,7 @@ from omnivision_ros.localization.corridor import ROUGH_START, Corridor, across_o
 from omnivision_ros.localization.field_map import map_field
 from omnivision_ros.localization.filter import PoseFilter
 from omnivision_ros.localization.fit import STATE_SIZE, polish
+from omnivision_ros.localization.goal_test import shows_a_goal
 from omnivision_ros.localization.motion import MotionLog
 from omnivision_ros.localization.points import thinned, usable_points
 from omnivision_ros.localization.records import LocalizationSettings, PoseEstimate
@@ -30,6 +31,7 @@ _FEWEST_PIECES = 16  # of line
 _TRACKED_MATCH = 0.9  # of `min_match`, for a pose that the frame before also supports
 _DOUBTFUL_DROP = 0.12  # in the share of lines matched, after which a search checks the track
 _CHECK_PERIOD = 5.0  # seconds between searches that check a track of middling quality
+_CLOSE_SCORE = 0.8  # share of the best score, within which the goals may choose another pose
 _SURE_SHARE = 0.85
 _LARGEST_SIGMAS = 0.25, math.radians(5)
 _SHARP = 0.96  # share of the lines matched, below which motion may have blurred them
@@ -208,6 +210,7 @@ class Localizer:
         if self._corridor:
             found = self._corridor.choose(ranked, pieces, features.clear_ranges, self._prior())
             return found if found and _explains(found, settings.min_match) else None
+        ranked = self._borne_out_by_goals(ranked, features)
         guess = self._hint or (self._last.pose if self._last and self._filter else None)
         if guess is not None and not is_decisive(self._map, ranked, settings.min_lead):
             # A rough pose rules out look-alikes elsewhere, as long as none fits better.
@@ -216,6 +219,16 @@ class Localizer:
         if not is_decisive(self._map, ranked, settings.min_lead) or not _explains(ranked[0], settings.min_match):
             return None
         return ranked[0] if is_pinned(self._map, pieces, features.clear_ranges, ranked[0]) else None
+
+    def _borne_out_by_goals(self, ranked: list[Hypothesis], features: Features) -> list[Hypothesis]:
+        """Of poses that fit the lines about as well, one that sees a goal rules out those that see none."""
+        if not self._needs_blobs or len(ranked) < 2:
+            return ranked
+        close = [found for found in ranked if found.evidence.score >= _CLOSE_SCORE * ranked[0].evidence.score]
+        if all(is_same(found.state, ranked[0].state, self._map.unit, True) for found in close):
+            return ranked
+        seeing = [found for found in close if shows_a_goal(self._field, found.pose, features)]
+        return seeing + ranked[len(close) :] if seeing else ranked
 
     def _measure(self, hypothesis: Hypothesis, points: Array, slack: float) -> Array:
         """Polish a hypothesis in place, and return its information."""

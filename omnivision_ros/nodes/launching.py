@@ -125,7 +125,8 @@ def _arguments(settings: list[Setting], fixed: Mapping[str, Any], rviz: bool) ->
 def _settings(fixed: Collection[str], without: Collection[type[Settings]] = ()) -> list[Setting]:
     groups: list[type[Settings]] = [SharedSettings]
     groups += [group for of_node in BY_NODE.values() for group in of_node if group not in without]
-    return [setting for group in groups for setting in group.declared() if setting.name not in fixed]
+    by_name = {setting.name: setting for group in groups for setting in group.declared()}  # two nodes may share one
+    return [setting for name, setting in by_name.items() if name not in fixed]
 
 
 def describe_launch(fixed: Mapping[str, Any], without: Collection[type[Settings]] = ()) -> LaunchDescription:

@@ -59,6 +59,11 @@ class PoseSettings(Settings):
 
 
 @dataclass
+class BallSize(Settings):
+    ball_diameter: float = setting(0.22, "In m. Here it only stands in for `spot_diameter`.", (0.03, 1.5), live=False)
+
+
+@dataclass
 class LinkSettings(Settings):
     team_domain: int = setting(77, "The team's DDS domain, which no robot's own graph may use.", (0, 232), live=False)
     team_peers: str = setting(
@@ -75,7 +80,7 @@ class DisplaySettings(Settings):
 # Besides `SharedSettings`, which every node has.
 BY_NODE: dict[str, tuple[type[Settings], ...]] = {
     "camera": (PlaybackSettings, SourceSettings),
-    "segmentation": (SegmentationSettings,),
+    "segmentation": (SegmentationSettings, BallSize),
     "localization": (PoseSettings, LocalizationSettings),
     "virtual_sensors": (SensorSettings,),
     "obstacles": (ObstacleSettings,),

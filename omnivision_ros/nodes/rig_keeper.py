@@ -23,6 +23,7 @@ from omnivision_ros.messages.packer import pose_of, stamp_of
 from omnivision_ros.nodes.base import StageNode
 from omnivision_ros.nodes.file_watch import FileWatch
 from omnivision_ros.nodes.links import message_type
+from omnivision_ros.nodes.parameters import BallSize
 from omnivision_ros.storage import replacing, user_path
 from omnivision_ros.vision.segmenter import SegmentationSettings, Segmenter
 
@@ -42,6 +43,8 @@ class _Outcome(NamedTuple):
 class RigKeeper:
     def __init__(self, node: StageNode) -> None:
         self._node, self._settings = node, node.settings(SegmentationSettings)
+        if self._settings.spot_diameter == SegmentationSettings.spot_diameter:
+            self._settings.spot_diameter = node.settings(BallSize).ball_diameter
         self._files = FileWatch(node.shared.rig, self._settings.colours)
         self.segmenter = Segmenter(load_rig(node.shared.rig), self._settings)
         self.fault: str | None = None
