@@ -3,7 +3,9 @@ std_msgs/Header header
 
 # Four values a point: x, y, and the metres that one pixel covers along and across the point's bearing.
 float32[] line_points
+# Where the free floor ends at something other than an obstacle: a wall, a goal or the carpet's edge.
 float32[] wall_points
+# The feet of what stands on the carpet. One that may be part of the hall is a wall point too.
 # At most one a ray, anticlockwise from straight behind.
 float32[] obstacle_points
 

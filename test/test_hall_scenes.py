@@ -98,8 +98,8 @@ def test_a_person_faces_the_way_they_walk_and_stops_with_their_feet_level():
     assert (before.stride, resting.stride, resting.yaw, turned.yaw) == pytest.approx((0, 0, math.pi / 2, math.pi))
 
 
-@pytest.mark.parametrize("field", preset_names("field"))
-def test_the_hall_preset_opens_whole_on_every_preset_field(field):
+@pytest.mark.parametrize("field", [name for name in preset_names("field") if name != "junior"])
+def test_the_hall_preset_opens_whole_on_every_preset_field_of_its_size(field):
     scene = World(load_scene("hall", field_named(field)), field_named(field), 0.25).scene(0.0)
     assert scene.hall == Hall(0.5, furniture=50, onlookers=30, seed=2) and scene.ball_colour == "pink"
     assert scene.robots[1] == Robot(-0.6, 1.5, shirt="orange", base="metal")

@@ -1,7 +1,6 @@
 """Each compiled kernel of a frame's work, against a plain NumPy statement of what it does."""
 
 import math
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -18,11 +17,10 @@ from omnivision_ros.localization.field_map import map_field
 from omnivision_ros.localization.filter import PoseFilter
 from omnivision_ros.localization.hough import ANGLES, hough_transform
 from omnivision_ros.localization.points import thinned, usable_points
-from omnivision_ros.obstacles.clustering import _median
-from omnivision_ros.obstacles.detector import _select
+from omnivision_ros.obstacles.clustering import _median, cluster_obstacles
 from omnivision_ros.obstacles.marker import markers_of
+from omnivision_ros.obstacles.selection import Limits, select_obstacles
 from omnivision_ros.sensors.bumpers import read_bumpers
-from omnivision_ros.simulation.renderer import _own_robot
 from omnivision_ros.team.assignment import cheapest_columns
 from omnivision_ros.vision import runs as run_kernels
 from omnivision_ros.vision.blobs import find_blobs
@@ -98,10 +96,11 @@ def test_the_label_image_holds_each_usable_pixels_brightness_and_class(random, e
 
 
 def test_scanlines_take_their_pixels_from_the_label_image(random):
-    scan, image = plan_scanlines(RIG, 90, 12), LabelImage.of(RIG.usable)
+    (scan, *selections), image = plan_scanlines(RIG, 90, 12), LabelImage.of(RIG.usable)
     image.pixels[:] = random.integers(0, 1 << 16, image.pixels.shape) * RIG.usable
-    read_scanlines(image, scan, samples := Samples.of(scan), np.arange(len(scan.starts) - 1))
-    u, v = scan.pixels.T[:2]
+    samples, (u, v) = Samples.of(scan), scan.pixels.T
+    for chosen in selections:
+        read_scanlines(image, scan, samples, chosen)
     assert (samples.luma == image.pixels[v, u] & 255).all()
     assert (samples.labels == np.where(scan.masked, HIDDEN, image.labels[v, u].astype(int))).all()
 
@@ -221,17 +220,23 @@ def test_the_median_is_numpys(random):
         assert _median(values, np.empty(count)) == pytest.approx(np.median(values))
 
 
-def test_clusters_are_kept_by_their_width_range_and_place(random):
-    clusters = random.uniform((-9, -9, 0, 0, 0, 0, 0, 0), (9, 9, 0.6, 1, 1, 3, 1, 1), (500, 8))
-    clusters[:, 6:] = clusters[:, 6:].round()
-    (width, row_width, covered, stands_out), reach = clusters.T[[2, 5, 6, 7]], np.hypot(*clusters.T[:2])
-    could_be = (row_width <= 2.2) & (width >= np.where(covered, 0.12, 0.2)) & (reach <= 8)
-    could_be &= width / reach > math.radians(1.5)
-    on_field = (np.abs(POSE.transform(clusters[:, :2])) <= (9, 6) + 0.6 * stands_out[:, None]).all(axis=1)
+def test_bodies_are_kept_by_their_width_range_and_place(random):
+    distances, rays = random.uniform(4, 9.5, 30), random.integers(1, 7, 30)  # one body in every 12 degrees
+    ranges = np.where(np.arange(12) < rays[:, None], distances[:, None], 20.0).ravel()
+    bearings = np.linspace(-math.pi, math.pi, 360, endpoint=False)
+    points = np.column_stack([ranges * np.cos(bearings), ranges * np.sin(bearings), np.full((360, 2), 0.02)])[
+        ranges < 20
+    ]
+    bodies = cluster_obstacles(points, ranges, 0.2, 0.6, 8.0)
+    places, width = np.column_stack([bodies["x"], bodies["y"]]), bodies["width"]
+    distance = np.hypot(*places.T)
+    could_be = (bodies["cluster_width"] <= 0.5) & (width >= 0.2) & (width / distance > math.radians(1.5))
+    on_field = (np.abs(POSE.transform(places)) <= (6.6, 4.6)).all(axis=1)
     for pose, expected in ((POSE, could_be & on_field), ([math.nan] * 3, could_be)):
-        kept, _ = _select(clusters, np.empty(0, BLOB), 360, (0.2, 2.2, 8.0), (9.0, 6.0, 0.6), *pose)
-        assert np.array_equal(kept, clusters[expected, :5])
-    assert 50 < (could_be & on_field).sum() < could_be.sum()
+        limits = Limits(0.6, 0.2, 0.2, 0.5, 8.0, 0.6, 6.0, 4.0)
+        kept = select_obstacles(points, points[:0], ranges, limits, np.empty((0, 2)), tuple(pose))
+        assert np.array_equal(kept, bodies[expected])
+    assert 2 < (could_be & on_field).sum() < could_be.sum() < len(bodies)
 
 
 def test_a_robot_wears_the_largest_patch_that_no_nearer_robot_could_wear(random):
@@ -249,18 +254,6 @@ def test_a_robot_wears_the_largest_patch_that_no_nearer_robot_could_wear(random)
     for name, values in zip(("colour", "pixels", "origin_z", "bearing", "elevation", "left"), patches.T, strict=True):
         blobs[name] = values
     assert markers_of(places, blobs).tolist() == expected.tolist() and 10 < worn.sum() < fits.sum()
-
-
-def test_rays_that_are_skipped_end_where_reading_them_would():
-    short_of_the_barrier = np.linalg.norm(RIG.floor_map(), axis=2) < 5
-    masked, features = replace(RIG, mask=short_of_the_barrier & ~_own_robot(RIG)[0]), []
-    for stride in (2, 1):
-        segmenter = Segmenter(masked)
-        segmenter._scan = segmenter._scan._replace(stride=stride)
-        features.append((segmenter.process(frame_of()), segmenter._samples.is_read[:360].sum()))
-    (skipping, read), (reading, all_read) = features
-    assert read < 220 and all_read == 360 and len(reading.obstacle_points) > 15
-    assert skipping.obstacle_points[:, :2] == pytest.approx(reading.obstacle_points[:, :2], abs=0.03)
 
 
 def test_each_bumper_feels_the_second_nearest_point_of_its_sector(random):

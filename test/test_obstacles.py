@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -56,6 +57,35 @@ def test_what_is_too_thin_too_far_or_too_wide_is_left_out(circles):
 def test_what_stands_off_the_field_is_left_out_only_with_a_pose():
     detector, features = ObstacleDetector(FIELD), scanned((0, 2, 0.25))
     assert [len(detector.process(features, pose)) for pose in (None, Pose(0, 3, 0), Pose(0, 5.5, 0))] == [1, 1, 0]
+
+
+def test_a_doubtful_thing_counts_only_where_the_pose_puts_it_on_the_field():
+    detector, sure = ObstacleDetector(FIELD), scanned((0, 2, 0.25))
+    doubtful = replace(sure, wall_points=sure.obstacle_points)
+    poses = None, Pose(0, 3, 0), Pose(0, 4.3, 0)
+    assert [[len(detector.process(each, pose)) for pose in poses] for each in (sure, doubtful)] == [
+        [1, 1, 1],
+        [0, 1, 0],
+    ]
+
+
+def test_a_thing_with_no_carpet_behind_it_counts_only_where_the_pose_puts_it_on_the_field():
+    detector, features = ObstacleDetector(FIELD), scanned((0, 2, 0.25))
+    at_the_edge = replace(features, clear_ranges=features.clear_ranges.clip(0, 2.2))
+    assert [len(detector.process(at_the_edge, pose)) for pose in (None, Pose(0, 3, 0))] == [0, 1]
+
+
+def test_a_fragment_beside_a_robot_is_no_second_obstacle():
+    detector = ObstacleDetector(FIELD)
+    assert_found(detector.process(scanned((3, 0, 0.25), (3.25, 0.36, 0.09))), [(3, 0)], 0.1)
+    assert_found(detector.process(scanned((3, 0, 0.25), (3.25, 0.8, 0.09))), [(3, 0), (3.25, 0.8)], 0.1)
+
+
+def test_with_a_pose_the_side_of_a_goal_is_no_obstacle_but_the_keeper_beside_it_is():
+    detector, pose = ObstacleDetector(FIELD), Pose(6.0, 0.0, 0.0)
+    features = scanned((3.2, 1.1, 0.12), (3.0, -0.7, 0.25))
+    assert len(detector.process(features)) == 2
+    assert_found(detector.process(features, pose), [(3.0, -0.7)], 0.1)
 
 
 def test_robots_in_a_frame_are_placed_even_when_they_touch_or_stand_behind_a_post():

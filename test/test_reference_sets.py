@@ -14,7 +14,7 @@ from omnivision_ros.cameras.source import whole_frames
 from omnivision_ros.simulation.scene import Robot, Scene
 from omnivision_ros.soak.judge import Judge
 
-STILLS = ["scenes/classic", "scenes/msl", "scenes/knocked", "real/kassel", "real/minho"]
+STILLS = ["scenes/classic", "scenes/msl", "scenes/knocked", "scenes/hall", "real/kassel", "real/minho"]
 
 
 def files_of(folder):
@@ -26,6 +26,15 @@ def test_single_frames_meet_the_targets(shared, score, omnivision, tmp_path, nam
     folder, out = shared / name, tmp_path / "out.jsonl"
     assert omnivision("run", folder / "frames", *files_of(folder), "--stills", "--jsonl", out).status == 0
     assert not score.misses(figures := score.score_run(folder, out)), figures
+
+
+def test_obstacles_in_real_frames_meet_the_targets(shared, score, omnivision, tmp_path):
+    counts, out = {}, tmp_path / "out.jsonl"
+    for name in ("minho", "kassel", "lar", "tamkang-lab", "tamkang-match"):
+        folder = shared / "real" / name
+        assert omnivision("run", folder / "frames", *files_of(folder), "--stills", "--jsonl", out).status == 0
+        counts[name] = score.count_labelled_obstacles(folder, out, folder / "rig.yaml")
+    assert not score.misses(score.score_labelled_obstacles(*counts.values())), counts
 
 
 @pytest.mark.parametrize(("robot", "off"), [(1, (0.35, -0.35, 0.17)), (2, (-0.5, 0, -0.17)), (3, (0, 0.5, 0.17))])

@@ -1,5 +1,7 @@
 """Colours and sub-pixel strokes that the views share."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -10,6 +12,7 @@ LINE_POINTS: BGR = (60, 60, 255)
 WALL_POINTS: BGR = (255, 140, 40)
 MODEL: BGR = (255, 230, 90)
 OBSTACLE: BGR = (60, 235, 255)
+BOUNDARY: BGR = (255, 90, 255)
 BALL: BGR = (30, 140, 255)
 WHITE: BGR = (245, 245, 245)
 _SHIFT = 4
@@ -45,3 +48,13 @@ def caption(image: Array, text: str) -> None:
     image[-round(52 * scale) :] //= 3
     corner = round(18 * scale), image.shape[0] - round(16 * scale)
     cv2.putText(image, text, corner, cv2.FONT_HERSHEY_SIMPLEX, scale, WHITE, 1, cv2.LINE_AA)
+
+
+def legend(image: Array, entries: Sequence[tuple[str, BGR]]) -> None:
+    """Names in their colours, along the top."""
+    font, gap = cv2.FONT_HERSHEY_SIMPLEX, 36  # the gap is in pixels at a scale of 1, as the widths are
+    widths = [cv2.getTextSize(name, font, 1, 1)[0][0] + gap for name, _ in entries]
+    scale = min(image.shape[0] / 1050, image.shape[1] / (sum(widths) + gap))
+    image[: round(46 * scale)] //= 3
+    for (name, colour), left in zip(entries, np.cumsum([gap / 2, *widths]), strict=False):
+        cv2.putText(image, name, (round(left * scale), round(32 * scale)), font, scale, colour, 1, cv2.LINE_AA)

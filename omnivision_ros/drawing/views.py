@@ -10,6 +10,7 @@ from omnivision_ros.drawing import pen
 from omnivision_ros.geometry.field import Field, segment_paths
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.vision.boundary import carpet_boundary
 from omnivision_ros.vision.features import Features
 
 Place = tuple[float, float]
@@ -17,6 +18,14 @@ _CARPET = (52, 98, 44)
 _GOALS = {"blue": (230, 110, 50), "yellow": (50, 220, 235), "cyan": (230, 220, 40), "magenta": (220, 60, 220)}
 _MODEL_RANGE = 9.0
 _BALL_RADIUS = 0.11
+_LEGEND = (
+    ("line point", pen.LINE_POINTS),
+    ("field by the pose", pen.MODEL),
+    ("carpet boundary", pen.BOUNDARY),
+    ("barrier", pen.WALL_POINTS),
+    ("obstacle", pen.OBSTACLE),
+    ("ball", pen.BALL),
+)
 
 
 def describe(pose: Pose | None, ambiguous: bool) -> str:
@@ -24,6 +33,18 @@ def describe(pose: Pose | None, ambiguous: bool) -> str:
         return "no pose"
     side = "  (or the other side)" if ambiguous else ""
     return f"x {pose.x:.2f} m  y {pose.y:.2f} m  yaw {math.degrees(pose.yaw):.1f} deg{side}"
+
+
+def _boundary(features: Features) -> Array:
+    """As a closed path with a point every degree, since a mirror bends straight sides."""
+    corners = carpet_boundary(features.clear_ranges)
+    if len(corners) < 3:
+        return np.empty((0, 2))
+    sides = []
+    for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        turn = abs(np.angle(complex(*end) * complex(*start).conjugate(), deg=True))
+        sides.append(np.linspace(start, end, 2 + round(turn)))
+    return np.vstack(sides)
 
 
 class Views:
@@ -50,15 +71,16 @@ class Views:
                 u, v = to_pixels(pose.inverse().outward(*beacon[:2]), middle)
                 pen.path(image, pen.ring(u, v, 14), pen.MODEL)
         pen.dots(image, to_pixels(features.line_points[:, :2]), pen.LINE_POINTS)
-        if len(self._field.walls):
-            pen.dots(image, to_pixels(features.wall_points[:, :2]), pen.WALL_POINTS)
+        pen.path(image, to_pixels(_boundary(features)), pen.BOUNDARY)
+        pen.dots(image, to_pixels(features.wall_points[:, :2]), pen.WALL_POINTS)
+        pen.dots(image, to_pixels(features.obstacle_points[:, :2]), pen.OBSTACLE)
         if obstacles:
-            for outline in to_pixels([pen.ring(x, y, 0.25) for x, y in obstacles]):
+            for outline in to_pixels([pen.ring(x, y, self._rig.robot_radius) for x, y in obstacles]):
                 pen.path(image, outline, pen.OBSTACLE, 2)
         if ball is not None:
             aside = _BALL_RADIUS / max(math.hypot(*ball), _BALL_RADIUS)
             centre, edge = to_pixels([ball, (ball[0] - aside * ball[1], ball[1] + aside * ball[0])], _BALL_RADIUS)
-            pen.path(image, pen.ring(centre[0], centre[1], math.dist(centre, edge) + 5), pen.WHITE, 2)
+            pen.path(image, pen.ring(centre[0], centre[1], math.dist(centre, edge) + 5), pen.BALL, 2)
         return image
 
     def top(
@@ -86,10 +108,10 @@ class Views:
                 colour = _GOALS.get(beacon.colours[0], pen.WHITE)
                 pen.path(image, pixels(pen.ring(beacon.x, beacon.y, beacon.diameter / 2)), colour, 3)
         pen.dots(image, seen(features.line_points[:, :2]), pen.LINE_POINTS)
-        if len(field.walls):
-            pen.dots(image, seen(features.wall_points[:, :2]), pen.WALL_POINTS)
+        pen.path(image, seen(_boundary(features)), pen.BOUNDARY)
+        pen.dots(image, seen(features.wall_points[:, :2]), pen.WALL_POINTS)
         for x, y in obstacles:
-            pen.path(image, seen(pen.ring(x, y, 0.25)), pen.OBSTACLE, 2)
+            pen.path(image, seen(pen.ring(x, y, self._rig.robot_radius)), pen.OBSTACLE, 2)
         if ball is not None:
             pen.path(image, seen(pen.ring(*ball, 0.7 * _BALL_RADIUS)), pen.BALL, max(2, round(_BALL_RADIUS * scale)))
         radius = self._rig.robot_radius
@@ -102,5 +124,6 @@ class Views:
     ) -> Array:  # fmt: skip
         """The camera view beside the top view."""
         top = self.top(len(image), features, pose, ball, obstacles)
+        pen.legend(top, _LEGEND)
         pen.caption(top, describe(pose, ambiguous))
         return np.hstack([self.camera(image, features, pose, ball, obstacles), top])

@@ -1,13 +1,18 @@
 """Silva's obstacle blobs: points that lie close together on the floor, split where robots touch."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from omnivision_ros.compiled import Array, compiled, in_place, inlined
 
-# x, y, width, sigma along and across the bearing; then of its whole cluster: width, partly covered, stands out.
-COLUMNS = 8
+# The first five are an `Obstacle`'s. The last two are of the whole cluster that it was cut from.
+BODY = np.dtype(
+    [(name, np.float64) for name in ("x", "y", "width", "sigma_along", "sigma_across", "cluster_width")]
+    + [("is_covered", np.int64)]
+)
+WHOLE = 0.6  # of a robot's diameter; anything wider is taken for a whole robot
 _RANGE, _BEARING, _ALONG = range(3)
 
 
@@ -73,24 +78,15 @@ def _is_covered(clear_ranges: Array, end: Array, direction: int) -> bool:
     return not (beside[0] > level and beside[1] > level)
 
 
-@inlined
-def _has_carpet_behind(clear_ranges: Array, end: Array, direction: int, near: float) -> bool:
-    """Whether the floor goes on beside an end point, as it does not where a dark barrier bounds the carpet."""
-    step = direction * math.tau / len(clear_ranges)
-    level = max(end[_RANGE] + 0.15, near + 0.35) + 2 * end[_ALONG]
-    beside = _range_at(clear_ranges, end[_BEARING] + 2 * step), _range_at(clear_ranges, end[_BEARING] + 3 * step)
-    return bool(beside[0] > level and beside[1] > level)
-
-
 @in_place
-def _describe(part: Array, step: float, diameter: float, covered: tuple[bool, bool], room: Array, out: Array) -> None:
+def _describe(part: Array, step: float, diameter: float, covered: tuple[bool, bool], room: Array, body: Any) -> None:
     """Place one round obstacle behind its points."""
     span = part[-1, _BEARING] - part[0, _BEARING] + step
     bearing = (part[-1, _BEARING] + part[0, _BEARING]) / 2
     near = _median(part[:, _RANGE], room[0])
     half = math.sin(min(span, 2.5) / 2)
     width = 2 * half * min(near / (1 - 0.85 * half), near + diameter / 2)
-    radius = diameter / 2 if covered[0] or covered[1] or width > 0.6 * diameter else width / 2
+    radius = diameter / 2 if covered[0] or covered[1] or width > WHOLE * diameter else width / 2
     unseen = max(math.asin(radius / (near + radius)) - span / 2, 0.0)
     bearing += unseen * (int(covered[1]) - int(covered[0]))
     centres = room[1, : len(part)]
@@ -98,9 +94,9 @@ def _describe(part: Array, step: float, diameter: float, covered: tuple[bool, bo
         aside = min(abs(part[i, _RANGE] * math.sin(part[i, _BEARING] - bearing)), 0.9 * radius)
         centres[i] = part[i, _RANGE] * math.cos(part[i, _BEARING] - bearing) + math.sqrt(radius**2 - aside**2)
     reach = _median(centres, room[0])
-    out[0], out[1], out[2] = reach * math.cos(bearing), reach * math.sin(bearing), width
-    out[3] = math.hypot(0.03, 0.4 * part[len(part) // 2, _ALONG])
-    out[4] = math.hypot(0.02, reach * (0.4 * step + unseen / 2))
+    body["x"], body["y"], body["width"] = reach * math.cos(bearing), reach * math.sin(bearing), width
+    body["sigma_along"] = math.hypot(0.03, 0.7 * part[len(part) // 2, _ALONG])
+    body["sigma_across"] = math.hypot(0.02, reach * (0.55 * step + unseen / 2))
 
 
 @in_place
@@ -125,23 +121,21 @@ def _split(cluster: Array, step: float, diameter: float, room: Array, cuts: Arra
 
 @in_place
 def _place_robots(cluster: Array, clear_ranges: Array, diameter: float, room: Array, cuts: Array, out: Array) -> int:
-    step, near = math.tau / len(clear_ranges), _nearest(cluster)
-    stands_out = _has_carpet_behind(clear_ranges, cluster[0], -1, near)
-    stands_out |= _has_carpet_behind(clear_ranges, cluster[-1], 1, near)
+    step = math.tau / len(clear_ranges)
     is_covered = _is_covered(clear_ranges, cluster[0], -1) or _is_covered(clear_ranges, cluster[-1], 1)
     count = _split(cluster, step, diameter, room, cuts)
     for piece in range(count):
         part = cluster[cuts[piece] : cuts[piece + 1]]
         covered = _is_covered(clear_ranges, part[0], -1), _is_covered(clear_ranges, part[-1], 1)
         _describe(part, step, diameter, covered, room, out[piece])
-        out[piece, 5], out[piece, 6], out[piece, 7] = count * out[piece, 2], is_covered, stands_out
+        out[piece]["cluster_width"], out[piece]["is_covered"] = count * out[piece]["width"], is_covered
     return count
 
 
 @compiled
 def cluster_obstacles(points: Array, clear_ranges: Array, gap: float, diameter: float, farthest: float) -> Array:
-    """One row of `COLUMNS` for each obstacle. `points` run anticlockwise, and so do `clear_ranges`, from -pi."""
-    found = np.empty((len(points), COLUMNS))
+    """A `BODY` for each obstacle. `points` run anticlockwise, and so do `clear_ranges`, from -pi."""
+    found = np.empty(len(points), BODY)
     total, count = len(points), 0
     if not total or not len(clear_ranges):
         return found[:0]

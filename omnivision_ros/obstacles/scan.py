@@ -1,4 +1,4 @@
-"""The obstacle and wall points as a laser scanner would report them."""
+"""The feet of obstacles and barriers, as a laser scanner would report them."""
 
 import math
 

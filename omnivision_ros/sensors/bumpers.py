@@ -14,7 +14,7 @@ COUNT = 9
 
 class Bumper(NamedTuple):
     bearing: float  # of its middle
-    distance: float  # from the robot's centre to the nearest robot or wall in its sector; infinite if none
+    distance: float  # from the robot's centre to the nearest obstacle or barrier in its sector; infinite if none
     pressed: bool
 
 
@@ -25,11 +25,12 @@ _make = functools.partial(tuple.__new__, Bumper)  # several times as fast as cal
 def _nearest_by_sector(obstacle_points: Array, wall_points: Array, arc: float) -> Array:
     # The second nearest point of each sector counts, so that one stray point presses nothing.
     nearest, second = np.full(COUNT, np.inf), np.full(COUNT, np.inf)
+    least_cosine = math.cos(arc / 2)
     for points in (obstacle_points, wall_points):
         for i in range(len(points)):
-            place = (0.5 - math.atan2(points[i, 1], points[i, 0]) / arc) * COUNT
-            if 0 <= place < COUNT:
-                sector, distance = int(place), math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2)
+            distance = math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2)
+            if points[i, 0] >= least_cosine * distance:
+                sector = min(max(int((0.5 - math.atan2(points[i, 1], points[i, 0]) / arc) * COUNT), 0), COUNT - 1)
                 second[sector] = min(second[sector], max(distance, nearest[sector]))
                 nearest[sector] = min(nearest[sector], distance)
     return second

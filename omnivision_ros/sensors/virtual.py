@@ -16,6 +16,7 @@ from omnivision_ros.sensors.ball_ray import BallRay, ray_to_floor_ball, ray_to_f
 from omnivision_ros.sensors.bumpers import Bumper, read_bumpers
 from omnivision_ros.sensors.goals import GoalReading, goals_by_colour, goals_by_pose
 from omnivision_ros.settings import Settings, setting
+from omnivision_ros.vision.boundary import is_beyond_carpet
 from omnivision_ros.vision.colours import BALL_COLOURS
 from omnivision_ros.vision.features import SPOT, Features
 
@@ -71,6 +72,7 @@ class VirtualSensors:
         self.settings = settings or SensorSettings()
         self.reset()
         self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
+        is_beyond_carpet(np.empty(0), 0.0, 0.0)
 
     def reset(self) -> None:
         """Forget the ball's track and colour, and the alignment."""
@@ -102,13 +104,15 @@ class VirtualSensors:
         colours = wanted & seen or wanted
         return ray_to_flying_ball(features.blobs, colours, settings.ball_diameter / 2, settings.ball_range)
 
-    def _preference(self, sighting: Sighting, stamp: float, pose: Pose | None) -> float:
+    def _preference(self, sighting: Sighting, features: Features, pose: Pose | None) -> float:
         if math.hypot(sighting.x, sighting.y) > self.settings.ball_range:
             return 0.0
         x, y = pose.outward(sighting.x, sighting.y) if pose else sighting[:2]
         if pose and not self.field.contains(x, y, self.settings.ball_margin):
             return 0.0
-        return 3.0 if self._track and self._track.gap(stamp, x, y) < 0.5 + 3 * sighting.sigma_along else 1.0
+        if is_beyond_carpet(features.clear_ranges, sighting.x, sighting.y):
+            return 0.0
+        return 3.0 if self._track and self._track.gap(features.stamp, x, y) < 0.5 + 3 * sighting.sigma_along else 1.0
 
     def _ball(self, features: Features, pose: Pose | None) -> tuple[Ball, BallRay] | None:
         settings, stamp = self.settings, features.stamp
@@ -120,7 +124,7 @@ class VirtualSensors:
         radius = settings.ball_diameter / 2
         best = best_sighting(
             features.blobs, BALL_CLASSES[settings.ball_colour], radius, settings.ball_likeness, pose is not None,
-            lambda sighting: self._preference(sighting, stamp, pose),
+            lambda sighting: self._preference(sighting, features, pose),
         )  # fmt: skip
         if best is None:
             return None

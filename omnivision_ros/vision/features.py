@@ -104,8 +104,8 @@ class Features:
 
     stamp: float
     line_points: Array
-    wall_points: Array
-    obstacle_points: Array  # at most one a ray, anticlockwise
+    wall_points: Array  # where the free floor ends at no obstacle: at a wall, a goal or the carpet's edge
+    obstacle_points: Array  # at most one a ray, anticlockwise. A doubtful one is a wall point too
     clear_ranges: Array  # how far carpet shows, at even bearings from -pi; NaN where the view is blocked
     blobs: Sequence[Blob]
     mirror_shift: tuple[float, float] | None = None  # pixels by which the mirror's image has moved, if known

@@ -7,7 +7,7 @@ from omnivision_ros.compiled import Array, in_place
 from omnivision_ros.vision.colours import DARK_OFFSET, NO_CARPET, ColourTable
 from omnivision_ros.vision.palette import learn_palette
 
-_LONGEST_REST = 8  # frames; unlike that of the spot search, so that one frame seldom pays for both
+_LONGEST_REST = 15  # frames; unlike that of the spot search, so that one frame seldom pays for both
 _GLANCED = 8  # one near probe in so many
 _CHANGE = 0.1  # of the floor's mean colour, over its brightness
 

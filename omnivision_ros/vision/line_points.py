@@ -132,7 +132,7 @@ def _cross_lines(
     pixels: Array, scan: Scanlines, samples: Samples, line: int, least_slope: int, noise: float, out: Array
 ) -> int:
     """Fill `out` with the pixels u, v and u, v of both edges of each line on one scanline. Returns their number."""
-    luma, labels, rises = samples.luma, samples.labels, samples.marks[0]
+    luma, labels, rises = samples.luma, samples.labels, samples.marks
     first, last = scan.starts[line], scan.starts[line + 1] - 1
     i, count, rise_low, rise_high = first, 0, -1, -1
     own_luma, own_labels = luma[first : last + 1], labels[first : last + 1]
@@ -193,5 +193,5 @@ def find_line_points(
         x1, y1, along1, across1 = locate(rays, out[i, 2], out[i, 3], 0.0)
         out[count, 0], out[count, 1] = (x0 + x1) / 2, (y0 + y1) / 2
         out[count, 2], out[count, 3] = (along0 + along1) / 2, (across0 + across1) / 2
-        count += math.isfinite(x0 + x1)
+        count += not math.isnan(x0 + x1)
     return count

@@ -1,229 +1,175 @@
-"""What ends the free floor on each ray: an obstacle, a wall, or the carpet's edge."""
+"""From the panorama's feet to points on the floor, one a ray. Where an edge shows, it places them to a sub-pixel."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import Layout, yuv_at
+from omnivision_ros.cameras.pixels import Layout
 from omnivision_ros.compiled import Array, compiled, in_place, inlined
-from omnivision_ros.geometry.ray_lookup import expect, locate
-from omnivision_ros.intrinsics import find_byte
-from omnivision_ros.vision.colours import BALL_COLOURS, BLACK, BLUE, GREEN, HIDDEN, WHITE, YELLOW
+from omnivision_ros.vision.colours import WHITE
+from omnivision_ros.vision.feet import (
+    BARRIER,
+    BLOCKED,
+    DOUBTFUL,
+    END_OF_VIEW,
+    LEAST_SHARE,
+    NOTHING,
+    OBSTACLE,
+    STEP_IN_DEPTH,
+)
+from omnivision_ros.vision.foot_edge import NO_EDGE, TALL_IF_WHITE, Pixel, find_edge, sample_at, stepped
 from omnivision_ros.vision.label_image import LabelImage
-from omnivision_ros.vision.scanlines import Samples, Scanlines, read_scanlines
+from omnivision_ros.vision.panorama import COLUMNS, ROWS, TILTS, Panorama
 
-_LOWEST_OBSTACLE = 0.09
-_LOWEST_WALL = 0.2
-_SHORTEST_WALL = 0.3
-_LIT_DEPTH = 0.2  # metres under a robot, beyond which the floor is as dark as the robot
-_LEAST_CARPET = 0.02  # of the near floor
-_WALL_RAYS = 4
-_ALIKE = 2.5  # samples by which the ends of two rays may differ, for the ray between to go unread
-_BETWEEN = -2  # in place of a foot, on such a ray
-_HORIZON = 0.05  # the nearness beyond which nothing can be placed
-
-
-@inlined
-def _height(nearness: Array, viewpoint: float, foot: int, top: int) -> float:
-    """Of an upright thing that fills a ray from one sample to another."""
-    return float(viewpoint * (1 - nearness[np.uint64(top)] / nearness[np.uint64(foot)]))
-
-
-@inlined
-def _edge(data: Array, layout: Layout, pixels: Array, low: int, high: int) -> tuple[float, float]:
-    """The sub-pixel place, between two samples, where one colour gives way to another."""
-    before = yuv_at(data, layout, int(pixels[low, 0]), int(pixels[low, 1]))
-    end = yuv_at(data, layout, int(pixels[high, 0]), int(pixels[high, 1]))
-    # Cameras and codecs blur colour more than brightness, so brightness counts most.
-    by_luma, by_u, by_v = 2 * (end[0] - before[0]), end[1] - before[1], end[2] - before[2]
-    total = u = v = 0.0
-    for i in range(low, high):
-        after = yuv_at(data, layout, int(pixels[i + 1, 0]), int(pixels[i + 1, 1]))
-        change = by_luma * (after[0] - before[0]) + by_u * (after[1] - before[1]) + by_v * (after[2] - before[2])
-        weight, before = max(change, 1e-3) ** 2, after
-        total += weight
-        u += weight * (float(pixels[i, 0]) + float(pixels[i + 1, 0])) / 2
-        v += weight * (float(pixels[i, 1]) + float(pixels[i + 1, 1])) / 2
-    return u / total, v / total
-
-
-@in_place
-def _mark_runs(labels: Array, carpet: Array, breaks: Array) -> None:
-    """Mark the carpet with its specks, and where a run of anything else stops: at carpet that stays, or the robot."""
-    for i in range(len(labels) - 3):
-        here, second, third = labels[i], labels[i + 1], labels[i + 2]
-        is_hidden = here & HIDDEN != 0
-        carpet[i] = ((here | third & (second | labels[i + 3])) & GREEN != 0) & ~is_hidden
-        breaks[i] = (here & second & GREEN != 0) | is_hidden
-    for i in range(max(len(labels) - 3, 0), len(labels)):
-        carpet[i], breaks[i] = labels[i] & GREEN, labels[i] & (GREEN | HIDDEN) != 0
+_LIT_DEPTH = 0.28  # viewpoint heights under a robot, beyond which the floor is as dark as the robot
+_FARTHEST_ROW = float(np.interp(math.radians(87), TILTS, np.arange(ROWS)))  # no range can be told past 19 heights
+_FARTHEST_WALL_ROW = float(np.interp(math.radians(85), TILTS, np.arange(ROWS)))  # a farther one hardly helps the pose
+_STEP_ROWS = 0.5  # between the samples in which an edge is sought, which is about the network's error
+_BALL_ROWS = 4  # within so many of a foot, a ball's edge would be taken for it
+_SEARCHED_ROWS = 8  # beyond a foot; more than the search for its edge covers
+_FEWEST_EDGES = 1 / 3  # of an obstacle's rays, for them to overrule the network
+_PERSON_DEPTH = 0.15  # viewpoint heights from the nearer foot to the farthest point of a person's outline
+_ROUGHNESS = 4.0  # pixels' worth of error in a barrier that no edge has placed, so that localization leans little on it
+_COTANGENTS = 1 / np.tan(TILTS)  # they run almost straight from row to row, which the ranges do not
+_BY_EDGE, _BY_NETWORK, _OVER_FLOOR = range(3)  # how an end was placed; over the last, only more floor shows
+_END = np.dtype(
+    [(name, np.float32) for name in ("distance", "along", "across")]  # in viewpoint heights; the last two, of a pixel
+    + [(name, np.int32) for name in ("kind", "thing", "is_person", "placed")]
+)
 
 
 @inlined
-def _foot(scan: Scanlines, labels: Array, start: int, stop: int, end: int, colour: int, lowest: float) -> int:
-    """The first sample before `stop` where something of `colour` stands, `lowest` high by `end`. Else -1."""
-    nearness, viewpoint = scan.nearness, scan.viewpoint_height
-    for foot in range(start, min(stop, end)):
-        if labels[np.uint64(foot)] & colour and nearness[foot] > _HORIZON:
-            matching = 0
-            for top in range(foot, end + 1):
-                matching += labels[np.uint64(top)] & colour != 0
-                if top > foot + 1 and _height(nearness, viewpoint, foot, top) >= lowest:
-                    if matching >= 0.75 * (top - foot + 1):
-                        return foot
-                    break
-    return -1
+def _range_at(row: float) -> float:
+    """In viewpoint heights."""
+    below = int(row)
+    return float(1 / (_COTANGENTS[below] + (row - below) * (_COTANGENTS[below + 1] - _COTANGENTS[below])))
 
 
 @inlined
-def _count(labels: Array, first: int, last: int, colours: int) -> int:
-    count = 0
-    for i in range(first, last + 1):
-        count += labels[np.uint64(i)] & colours != 0
-    return count
+def _ray_foot(feet: Array, place: float) -> tuple[int, float]:
+    """The column whose foot holds at a place between two, and the foot's row there."""
+    left, right = int(place), (int(place) + 1) % COLUMNS
+    share, before, after = place - left, feet[left], feet[right]
+    if before["kind"] == after["kind"] and abs(after["row"] - before["row"]) < STEP_IN_DEPTH:
+        return left, before["row"] + share * (after["row"] - before["row"])
+    low, high = before["obstacle_share"], after["obstacle_share"]
+    is_side = (low > LEAST_SHARE) != (high > LEAST_SHARE)
+    is_after = share > ((0.5 - low) / (high - low) if is_side else 0.5)
+    return (right, after["row"]) if is_after else (left, before["row"])
 
 
 @inlined
-def _wall_foot(scan: Scanlines, labels: Array, start: int, end: int, last: int, blur: int) -> int:
-    """Where a run starts with something white and tall that has no carpet behind it, and is no goal's floor."""
-    foot = _foot(scan, labels, start, start + 2 * blur, end, WHITE, _LOWEST_WALL)
-    if foot < 0 or _count(labels, end + 1, min(end + 4 * blur, last), GREEN) > 3 * blur:
-        return -1
-    return -1 if _count(labels, start, start + (end - start) * 2 // 3, BLUE | YELLOW) > blur else foot
-
-
-@in_place
-def _follow_ray(scan: Scanlines, samples: Samples, ray: int, blur: int) -> tuple[int, int, float]:
-    """The samples at which an obstacle and a wall stand, or -1 each, and how far the ray shows carpet."""
-    nearness, labels, first, last = scan.nearness, samples.labels, scan.starts[ray], scan.starts[ray + 1] - 1
-    carpet, breaks, start = samples.marks[0], samples.marks[1], first
-    _mark_runs(labels[first : last + 1], carpet, breaks)
-    first = find_byte(scan.masked, 0, first, last + 1)
-    while first <= last and labels[first] & HIDDEN:
-        first += 1
-    i, carpet_end, blocked, obstacle, wall = first, -1, False, -1, -1
-    while i <= last and nearness[i] > _HORIZON:
-        end = start + find_byte(carpet, 0, i - start, last + 1 - start)
-        if end > i:
-            i, carpet_end, blocked = end, end - 1, False
-            while nearness[carpet_end] <= _HORIZON:
-                carpet_end -= 1
-            continue
-        if labels[i] & HIDDEN:
-            i, blocked = i + 1, True
-            continue
-        end = start + find_byte(breaks, 1, i + 1 - start, last + 1 - start) - 1
-        is_tall = _height(nearness, scan.viewpoint_height, i, end) >= _LOWEST_OBSTACLE
-        foot = _foot(scan, labels, i, end, end, BLACK, _LOWEST_OBSTACLE) if is_tall else -1
-        # What comes out from behind a post or the ball does not stand where it first shows.
-        blocked = blocked or _count(labels, i, foot if foot >= 0 else end, BALL_COLOURS) > blur
-        white = -1 if blocked or i == first or not is_tall else _wall_foot(scan, labels, i, end, last, blur)
-        if white >= 0 and not 0 <= foot < white:
-            wall = (i + white) // 2
-        # A robot may stand on a line; whether the white before it is a wall shows only on the rays beside.
-        if foot >= 0 and not blocked and foot - i - _count(labels, i, foot, WHITE) <= 3 * blur:
-            obstacle = foot
-        if foot >= 0 or white >= 0:
-            break
-        i = end + 1
-    is_unknown = carpet_end < 0 or (blocked and nearness[carpet_end] > 0.15)
-    return obstacle, wall, math.nan if is_unknown else 1 / nearness[carpet_end]
+def _in_image(places: Array, row: float, place: float, rows: float) -> tuple[Pixel, Pixel]:
+    """The pixel of a place in the panorama, and the step to that so many `rows` farther out."""
+    top, left, right = int(row), int(place), (int(place) + 1) % COLUMNS
+    aside_u, aside_v = places[top, right, 0] - places[top, left, 0], places[top, right, 1] - places[top, left, 1]
+    out_u, out_v = places[top + 1, left, 0] - places[top, left, 0], places[top + 1, left, 1] - places[top, left, 1]
+    u = places[top, left, 0] + (place - left) * aside_u + (row - top) * out_u
+    v = places[top, left, 1] + (place - left) * aside_v + (row - top) * out_v
+    return (float(u), float(v)), (rows * out_u, rows * out_v)
 
 
 @inlined
-def _is_wall(scan: Scanlines, feet: Array, ray: int) -> bool:
-    """A goal post, a trouser leg, or a line that runs along a ray is too narrow for one."""
-    if feet[ray, 1] < 0:
-        return False
-    needed = max(_WALL_RAYS, int(_SHORTEST_WALL * scan.nearness[feet[ray, 1]] * scan.rays / math.tau))
-    needed, neighbours = min(needed, scan.rays // 8), 0
-    for other in range(ray - needed + 1, ray + needed):
-        neighbours += feet[other - scan.rays * (other >= scan.rays), 1] >= 0
-    return neighbours >= needed
-
-
-@inlined
-def _shows_carpet(labels: Array, probes: Array) -> bool:
-    carpet = 0
-    for probe in probes:
-        carpet += labels[probe] & GREEN
-    return carpet > _LEAST_CARPET * len(probes)
-
-
-@inlined
-def _end_alike(scan: Scanlines, feet: Array, clear: Array, one: int, other: int) -> bool:
-    """Whether two rays end at one obstacle, or both at none. A thing too thin for either is never reported."""
-    if max(feet[one, 1], feet[other, 1]) >= 0 or (feet[one, 0] < 0) != (feet[other, 0] < 0):
-        return False
-    if feet[one, 0] < 0:
-        return math.isnan(clear[one]) == math.isnan(clear[other])
-    nearness, at = scan.nearness, max(feet[one, 0], 1)
-    return bool(abs(nearness[feet[other, 0]] - nearness[at]) < _ALIKE * (nearness[at - 1] - nearness[at]))
-
-
-@compiled
-def _follow_rays(image: LabelImage, scan: Scanlines, samples: Samples, blur: int, feet: Array, clear: Array) -> None:
-    wanted = np.empty(scan.rays, np.int64)
-    for first in range(scan.stride):
-        count = 0
-        for ray in range(first, scan.rays, scan.stride):
-            if first and not samples.is_read[ray] and _end_alike(scan, feet, clear, ray - 1, (ray + 1) % scan.rays):
-                feet[ray, 0], feet[ray, 1] = _BETWEEN, -1
-            else:
-                wanted[count], count = ray, count + 1
-        read_scanlines(image, scan, samples, wanted[:count])
-        for ray in wanted[:count]:
-            feet[ray, 0], feet[ray, 1], clear[ray] = _follow_ray(scan, samples, ray, blur)
-
-
-@inlined
-def _seen_beneath(in_sight: float) -> float:
-    """How far under a robot the floor looks like carpet, of so many metres in the line of sight."""
+def _seen_beneath(distance: float, clearance: float) -> float:
+    """How far under a robot the floor still looks like carpet. All three are in viewpoint heights."""
+    in_sight = clearance * distance
     return in_sight / (1 + in_sight / _LIT_DEPTH)
 
 
+@inlined
+def _first_unseen(unseen_rows: int, row: int) -> int:
+    """From `row` on, as far as an edge is sought."""
+    last = min(row + _SEARCHED_ROWS, ROWS)
+    while row < last and not unseen_rows >> row & 1:
+        row += 1
+    return row
+
+
+@inlined
+def _measure(
+    data: Array, layout: Layout, image: LabelImage, panorama: Panorama, place: float, row: float, clearance: float,
+    ball_rows: int, end: Any,
+) -> None:  # fmt: skip
+    """Fill in an end's distance and resolution, and how it was placed."""
+    distance, below, is_obstacle = _range_at(row), int(row), end["kind"] != BARRIER
+    a_row, row_pixels = (1 + distance**2) * (TILTS[below + 1] - TILTS[below]), panorama.row_pixels[below]
+    end["distance"], end["along"], end["placed"] = distance, a_row / row_pixels, _BY_NETWORK
+    end["across"] = distance * math.tau / COLUMNS / panorama.column_pixels[below]
+    is_by_ball = ball_rows >> max(below - _BALL_ROWS, 0) & (1 << 2 * _BALL_ROWS) - 1
+    if (is_obstacle or row < _FARTHEST_WALL_ROW) and not is_by_ball:
+        row = min(row + _seen_beneath(distance, clearance) / a_row, _FARTHEST_ROW)
+        step_rows = max(_STEP_ROWS, 1 / row_pixels)
+        pixel, step = _in_image(panorama.places, row, place, step_rows)
+        is_shown = not math.isnan(pixel[0] + step[0])  # some mirrors show no floor close by
+        if is_shown and (is_obstacle or sample_at(image, stepped(pixel, step, TALL_IF_WHITE // 2))[0] & WHITE):
+            top = _first_unseen(panorama.unseen_rows[int(place + 0.5) % COLUMNS], below + 1)
+            steps = find_edge(data, layout, image, pixel, step, int((top - 0.5 - row) / step_rows))
+            if steps == NO_EDGE:
+                end["placed"] = _OVER_FLOOR
+            elif not math.isnan(steps):
+                distance = _range_at(min(max(row + steps * step_rows, 0.0), _FARTHEST_ROW))
+                end["distance"], end["placed"] = distance - _seen_beneath(distance, clearance), _BY_EDGE
+
+
 @in_place
-def _place_ends(
-    data: Array, layout: Layout, scan: Scanlines, feet: Array, rays: Array, clearance: float, blur: int, ends: Array
-) -> None:
-    """Fill in `ends` for the rays with a foot: a point's four columns, and 1 for a wall."""
-    for ray in range(scan.rays):
-        kind = int(_is_wall(scan, feet, ray))
-        at = feet[ray, kind]
-        if at >= 0:
-            low, high = max(at - blur - 1, scan.starts[ray]), min(at + blur, scan.starts[ray + 1] - 1)
-            u, v = _edge(data, layout, scan.pixels, low, high)
-            expect(rays, u, v)
-            ends[ray, 0], ends[ray, 1], ends[ray, 4] = u, v, kind
-    for ray in range(scan.rays):
-        if ends[ray, 4] >= 0:
-            x, y, ends[ray, 2], ends[ray, 3] = locate(rays, ends[ray, 0], ends[ray, 1], 0.0)
-            reach = math.sqrt(x * x + y * y)
-            share = 1 - (1 - ends[ray, 4]) * _seen_beneath(clearance * reach / scan.viewpoint_height) / reach
-            ends[ray, 0], ends[ray, 1] = share * x, share * y
+def _outline(ends: Array, first: int, stop: int, is_person: bool) -> None:
+    """Make one obstacle's rays agree. Those with no edge take their neighbours' distance, or go if at its sides."""
+    rays, edges, nearest = len(ends), 0, math.inf
+    low, high = stop, first - 1  # the first and last ray with an edge
+    for ray in range(first, stop):
+        if ends[ray % rays]["placed"] == _BY_EDGE:
+            low, high, nearest = min(low, ray), ray, min(nearest, ends[ray % rays]["distance"])
+            edges += 1
+    if edges < _FEWEST_EDGES * (stop - first):  # it is too faint for edges, so the network knows better
+        return
+    distance = ends[low % rays]["distance"]
+    for ray in range(first, stop):
+        end = ends[ray % rays]
+        if end["placed"] == _BY_EDGE:
+            distance = end["distance"]
+        if end["placed"] == _OVER_FLOOR and not low < ray < high:
+            beside = ends[(first - 1 if ray < low else stop) % rays]
+            end["kind"], end["distance"] = END_OF_VIEW, max(beside["distance"], distance)
+        elif is_person:  # between the legs, and under flaring trousers, a ray ends far behind the feet
+            end["distance"] = min(distance, nearest + _PERSON_DEPTH)
+        else:
+            end["distance"] = distance
 
 
 @compiled
 def find_ray_ends(
-    data: Array, layout: Layout, image: LabelImage, scan: Scanlines, samples: Samples, rays: Array,
-    clearance: float, blur: int,
-) -> tuple[Array, Array, Array]:  # fmt: skip
-    """Obstacle points, wall points, and for each ray the range that is clear: NaN where the view is blocked."""
-    feet, clear, ends = np.empty((scan.rays, 2), np.int64), np.full(scan.rays, np.nan), np.full((scan.rays, 5), np.nan)
-    points, counts = np.empty((2, scan.rays, 4)), np.zeros(2, np.int64)
-    if not _shows_carpet(samples.labels, scan.probes):  # a covered lens is no ring of robots
-        return points[0, :0], points[1, :0], clear
-    _follow_rays(image, scan, samples, blur, feet, clear)
-    _place_ends(data, layout, scan, feet, rays, clearance, blur, ends)
-    for ray in range(scan.rays):
-        if feet[ray, 0] == _BETWEEN:
-            after = (ray + 1) % scan.rays
-            clear[ray] = (clear[ray - 1] + clear[after]) / 2
-            for column in range(5):
-                ends[ray, column] = (ends[ray - 1, column] + ends[after, column]) / 2
-        if math.isfinite(ends[ray, 0]):
-            kind = int(ends[ray, 4])
-            for column in range(4):
-                points[kind, counts[kind], column] = ends[ray, column]
-            clear[ray], counts[kind] = math.sqrt(ends[ray, 0] ** 2 + ends[ray, 1] ** 2), counts[kind] + 1
-    return points[0, : counts[0]], points[1, : counts[1]], clear
+    data: Array, layout: Layout, image: LabelImage, panorama: Panorama, feet: Array, directions: Array, clearance: float
+) -> tuple[Array, Array, Array]:
+    """Wall points, obstacle points and clear ranges, as in `Features`. `directions` (rays, 2) are unit vectors."""
+    rays, height = len(directions), panorama.viewpoint_height
+    ends = np.empty(rays, _END)
+    for ray in range(rays):
+        end, place = ends[ray], ray * COLUMNS / rays
+        column, row = _ray_foot(feet, place)
+        foot = feet[column]
+        end["kind"], end["thing"], end["is_person"] = foot["kind"], foot["thing"], foot["person_logit"] > 0
+        if foot["kind"] <= DOUBTFUL and row < _FARTHEST_ROW:
+            lift = clearance / height if foot["kind"] != BARRIER and not end["is_person"] else 0.0
+            _measure(data, layout, image, panorama, place, row, lift, foot["ball_rows"], end)
+        else:
+            end["kind"], end["thing"] = max(foot["kind"], END_OF_VIEW), NOTHING
+            end["distance"] = math.nan if foot["kind"] == BLOCKED else _range_at(min(row, _FARTHEST_ROW))
+    for first in range(rays):
+        thing, stop = ends[first]["thing"], first + 1
+        if thing != NOTHING and thing != ends[first - 1]["thing"]:
+            while ends[stop % rays]["thing"] == thing:
+                stop += 1
+            _outline(ends, first, stop, ends[first]["is_person"])
+    points, counts, clear = np.empty((2, rays, 4)), np.zeros(2, np.int64), np.empty(rays)
+    for ray in range(rays):
+        end = ends[ray]
+        clear[ray] = height * end["distance"]
+        for kind in (OBSTACLE, BARRIER):
+            if end["kind"] == kind or end["kind"] == DOUBTFUL:
+                is_rough = kind == BARRIER and (end["kind"] == DOUBTFUL or end["placed"] != _BY_EDGE)
+                point = points[kind, counts[kind]]
+                point[0], point[1] = clear[ray] * directions[ray, 0], clear[ray] * directions[ray, 1]
+                point[2], point[3] = height * end["along"] * (_ROUGHNESS if is_rough else 1), height * end["across"]
+                counts[kind] += 1
+    return points[BARRIER, : counts[BARRIER]], points[OBSTACLE, : counts[OBSTACLE]], clear

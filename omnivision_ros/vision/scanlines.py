@@ -9,34 +9,46 @@ from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import USUAL_HEIGHT
-from omnivision_ros.intrinsics import prefetch
 from omnivision_ros.vision.colours import HIDDEN
 from omnivision_ros.vision.label_image import LabelImage
 
 _HIGHEST_RAY = math.radians(92)  # from straight down
 _FARTHEST_RING = 8.0
-_DENSE_RAYS = 360  # the edges of obstacles need so many, but all else is found as well by every other one
+_DENSE_RAYS = 360  # from so many on, every other ray finds the lines as well as all do
+_CROWDED_TILT = math.radians(64)  # two viewpoint heights out, where rays 8 degrees apart lie 0.2 m apart
 _PROBES = 1000
 _PROBE_RANGE = 3.0
 _GOLDEN_ANGLE = 2.4
 
 
 class Scanlines(NamedTuple):
-    """The samples of all scanlines, end to end. Rays come first, anticlockwise from straight behind."""
+    """The samples of all scanlines, end to end. Rays come first, and then rings."""
 
     starts: Array  # each scanline's first sample, and one past the last
     rays: int
-    stride: int  # of the rays that are read in every frame
-    all_lines: Array  # the scanlines that seek lines
-    sparse_lines: Array  # about half of those, which are read in every frame
-    pixels: Array  # (n, 4): u, v, and the bytes of the next field, so that reading a line fetches both
+    pixels: Array  # (n, 2): u, v
     nearness: Array  # 1 / floor distance: 0 on the horizon, negative above it
     ring_steps: Array  # by scanline: metres of floor between a ring's samples
     masked: Array
-    level_samples: Array  # (rays, rings): where a ray crosses a ring, or -1
     probes: Array  # samples of the near floor, which the carpet is learned from
     wide_probes: Array  # samples out to the last ring, which white is learned from
     viewpoint_height: float
+
+
+class Selection(NamedTuple):
+    """Some of the scanlines. Their samples are listed in the image's order, in which memory is read fastest."""
+
+    lines: Array
+    sources: Array  # each sample's pixel, counted flat
+    targets: Array  # and its place in `Samples`
+
+
+def _selection(scan: Scanlines, lines: list[int], width: int) -> Selection:
+    is_chosen = np.isin(np.arange(len(scan.starts) - 1), lines).repeat(np.diff(scan.starts))
+    targets = np.flatnonzero(is_chosen & ~scan.masked)
+    sources = scan.pixels[targets] @ np.array([1, width])
+    order = sources.argsort()
+    return Selection(np.array(lines), sources[order].astype(np.uint32), targets[order].astype(np.uint32))
 
 
 def _points_seen(rig: Rig, tilts: Array, bearings: Array) -> Array:
@@ -65,22 +77,25 @@ def _in_image(rig: Rig, pixels: Array) -> Array:
     return np.asarray(((pixels >= 0) & (pixels < (rig.width, rig.height))).all(axis=-1))
 
 
-def plan_scanlines(rig: Rig, rays: int, rings: int) -> Scanlines:
-    height = rig.viewpoint_height
+def plan_scanlines(rig: Rig, rays: int, rings: int) -> tuple[Scanlines, Selection, Selection]:
+    """With the selection that seeks lines everywhere, and one of under half as many samples."""
+    height, rays = rig.viewpoint_height, rays // 2 if rays >= _DENSE_RAYS else rays
     farthest_ring, probe_range = (length * height / USUAL_HEIGHT for length in (_FARTHEST_RING, _PROBE_RANGE))
     lowest = math.atan2(rig.robot_radius, height)
     ring_tilts = np.linspace(lowest, math.atan2(farthest_ring, height), rings + 1)[1:]
     tilts = np.linspace(lowest, _HIGHEST_RAY, 96)
-    lines, crossings = [], []
+    lines = []
     for path in _points_seen(rig, tilts, np.linspace(-math.pi, math.pi, rays, endpoint=False)[:, None]):
         pixels, tilt = _walk(path, tilts)
         count = int(np.append(_in_image(rig, pixels), False).argmin())
-        lines.append((pixels[:count], tilt[:count]))
-        crossing = np.searchsorted(tilt[:count], ring_tilts)
-        crossings.append(np.where(crossing < count, crossing, -1))
-    ring_steps = [0.0] * rays
-    stride = 2 if rays >= _DENSE_RAYS else 1
-    all_lines, sparse_lines = list(range(0, rays, stride)), list(range(0, rays, 2 * stride))
+        usable = np.flatnonzero(rig.usable[pixels[:count, 1], pixels[:count, 0]])
+        kept = slice(usable[0], usable[-1] + 1) if len(usable) else slice(0)
+        lines.append((pixels[kept], tilt[kept]))
+    # Rays crowd together near the robot, so there every fourth is enough while lines are plentiful.
+    outer_parts = [(pixels[tilt > _CROWDED_TILT], tilt[tilt > _CROWDED_TILT]) for pixels, tilt in lines[2::4]]
+    all_lines, sparse_lines = list(range(rays)), [*range(0, rays, 4), *range(rays, rays + len(outer_parts))]
+    lines += outer_parts
+    rays, ring_steps = len(lines), [0.0] * len(lines)
     # Each ring starts at another bearing, so that no line is lost in all their seams.
     ring_bearings = np.arange(rings) * _GOLDEN_ANGLE + np.linspace(0, math.tau, 181)[:, None]
     paths = _points_seen(rig, ring_tilts, ring_bearings).swapaxes(0, 1)
@@ -105,16 +120,13 @@ def plan_scanlines(rig: Rig, rays: int, rings: int) -> Scanlines:
     near = np.flatnonzero(is_probe & (nearness > 1 / probe_range))
     if len(near) < 100:
         raise InputError("the rig shows almost no floor round the robot: check its mask, its heights and robot.radius")
-    levels = np.where(np.array(crossings) < 0, -1, np.array(crossings) + starts[:rays, None])
     wide = np.flatnonzero(is_probe & (nearness > 1 / farthest_ring))
-    records = np.pad(pixels, ((0, 0), (0, 2))).astype(np.uint16)
-    records.view(np.float32)[:, 1] = nearness
     shuffled = np.random.default_rng(0).permutation
-    return Scanlines(
-        starts, rays, stride, np.array(all_lines), np.array(sparse_lines),
-        records, records.view(np.float32)[:, 1], np.array(ring_steps), masked,
-        levels, np.sort(shuffled(near)[:_PROBES]), np.sort(shuffled(wide)[: 3 * _PROBES]), float(height),
+    scan = Scanlines(
+        starts, rays, pixels.astype(np.uint16), nearness.astype(np.float32), np.array(ring_steps), masked,
+        np.sort(shuffled(near)[:_PROBES]), np.sort(shuffled(wide)[: 3 * _PROBES]), float(height),
     )  # fmt: skip
+    return scan, _selection(scan, all_lines, rig.width), _selection(scan, sparse_lines, rig.width)
 
 
 @inlined
@@ -127,50 +139,25 @@ def step_at(scan: Scanlines, line: int, i: int) -> float:
 
 
 class Samples(NamedTuple):
-    """What the scanlines show in one frame."""
+    """What the scanlines show. Those that were not read hold an earlier frame's samples."""
 
     luma: Array
     labels: Array  # `Colour` flags, or `HIDDEN`
-    marks: Array  # two rows of bytes, in which a stage notes where to look on one scanline
-    is_read: Array  # by scanline; the others' samples are an earlier frame's
+    marks: Array  # room to note where to look on one scanline
 
     @classmethod
     def of(cls, scan: Scanlines) -> "Samples":
-        count, lengths = len(scan.pixels), np.diff(scan.starts)
-        marks, is_read = np.zeros((2, lengths.max()), np.uint8), np.zeros(len(lengths), bool)
-        return cls(np.zeros(count, np.uint8), np.zeros(count, np.uint16), marks, is_read)
-
-
-@inlined
-def _read_scanline(image: LabelImage, scan: Scanlines, samples: Samples, line: int) -> None:
-    """Unless this frame has read it already."""
-    if samples.is_read[line]:
-        return
-    samples.is_read[line], first, past = True, scan.starts[line], scan.starts[line + 1]
-    pixels, width = image.pixels.flat, np.uint64(image.pixels.shape[1])
-    places, masked = scan.pixels[first:past].flat, scan.masked[first:past]
-    luma, labels = samples.luma[first:past], samples.labels[first:past]
-    for i in range(len(labels)):
-        labels[i] = pixels[places[np.uint64(4 * i + 1)] * width + places[np.uint64(4 * i)]]
-    for i in range(len(labels)):  # apart, since this can be vectorised
-        luma[i], labels[i] = labels[i], HIDDEN if masked[i] else labels[i] >> 8
-
-
-@inlined
-def _expect(scan: Scanlines, samples: Samples, line: int) -> None:
-    """Start fetching what reading it takes. The processor cannot foresee which lines are skipped."""
-    for i in range(scan.starts[line], scan.starts[line + 1], 8):
-        prefetch(scan.pixels, 4 * i)
-    for i in range(scan.starts[line], scan.starts[line + 1], 32):
-        prefetch(samples.labels, i)
-    for i in range(scan.starts[line], scan.starts[line + 1], 64):
-        prefetch(scan.masked, i)
-        prefetch(samples.luma, i)
+        count, marks = len(scan.pixels), np.zeros(np.diff(scan.starts).max(), np.uint8)
+        return cls(np.zeros(count, np.uint8), np.zeros(count, np.uint16), marks)
 
 
 @in_place
-def read_scanlines(image: LabelImage, scan: Scanlines, samples: Samples, lines: Array) -> None:
-    for index in range(len(lines)):
-        if index + 1 < len(lines) and not samples.is_read[lines[index + 1]]:
-            _expect(scan, samples, lines[index + 1])
-        _read_scanline(image, scan, samples, lines[index])
+def read_scanlines(image: LabelImage, scan: Scanlines, samples: Samples, chosen: Selection) -> None:
+    pixels, sources, targets, packed = image.pixels.flat, chosen.sources, chosen.targets, samples.labels
+    for i in range(len(sources)):
+        packed[targets[i]] = pixels[sources[i]]
+    for line in chosen.lines:
+        first, past = scan.starts[line], scan.starts[line + 1]
+        luma, labels, masked = samples.luma[first:past], packed[first:past], scan.masked[first:past]
+        for i in range(len(labels)):
+            luma[i], labels[i] = labels[i], HIDDEN if masked[i] else labels[i] >> 8

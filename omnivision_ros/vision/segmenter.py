@@ -14,15 +14,14 @@ from omnivision_ros.vision.blobs import find_blobs
 from omnivision_ros.vision.colour_file import load_colours
 from omnivision_ros.vision.colours import NO_CARPET, ColourTable, Palette
 from omnivision_ros.vision.features import Blobs, Features
+from omnivision_ros.vision.free_space import FreeSpace
 from omnivision_ros.vision.label_image import LabelImage, fill_labels
 from omnivision_ros.vision.lens_watch import LensWatch
 from omnivision_ros.vision.light_watch import LightWatch
 from omnivision_ros.vision.line_points import find_line_points
-from omnivision_ros.vision.own_body import hide_own_body
-from omnivision_ros.vision.ray_ends import find_ray_ends
 from omnivision_ros.vision.ring_ball import RingBall
 from omnivision_ros.vision.runs import room_for_runs
-from omnivision_ros.vision.scanlines import Samples, Scanlines, plan_scanlines, read_scanlines
+from omnivision_ros.vision.scanlines import Samples, Scanlines, Selection, plan_scanlines, read_scanlines
 from omnivision_ros.vision.spot_search import SpotSearch
 from omnivision_ros.vision.trained_colours import TrainedColours
 
@@ -31,14 +30,22 @@ _MOST_LINE_POINTS = 4000
 
 @dataclass
 class SegmentationSettings(Settings):
-    rays: int = setting(360, "Radial scanlines, at even bearings.", (90, 1440), live=False)
+    rays: int = setting(360, "Rays at even bearings, along which the free floor is measured.", (90, 1440), live=False)
     rings: int = setting(32, "Circular scanlines, out to 8 m.", (12, 128), live=False)
     plenty_of_lines: int = setting(160, "Line points after which half the scanlines seek them.", (50, 10000))
     line_contrast: float = setting(1.0, "Scales the contrast that a line needs, over the image's noise.", (0.25, 10))
     ground_clearance: float = setting(0.03, "Height of other robots' lower edge above the floor, in m.", (0, 0.2))
+    obstacle_confidence: float = setting(
+        0.98, "Less sure things count only where the pose puts them on the field.", (0, 1)
+    )
     adapt_colours: bool = setting(True, "Keep the colours current as light changes. False freezes them.")
     colours: str = setting("", "A file from `omnivision colours`. Empty leaves all colours automatic.", live=False)
-    spot_diameter: float = setting(0.22, "Size of the ball that is sought by its shape, in m.", (0.03, 0.5), live=False)
+    spot_diameter: float = setting(
+        0.22,
+        "Size of the ball for the search by shape, in m. It follows ball_diameter unless set.",
+        (0.03, 0.5),
+        live=False,
+    )
 
 
 def check_frame(frame: Frame, rig: Rig | Frame) -> None:
@@ -59,20 +66,12 @@ def _classify(
 
 
 @compiled
-def _follow_scanlines(
-    data: Array, layout: Layout, image: LabelImage, scan: Scanlines, samples: Samples, lines: Array, rays: Array,
-    body_radius: float, contrast: float, clearance: float, blur: int,
-) -> tuple[Array, Array, Array, Array]:  # fmt: skip
-    """Line points, wall points, obstacle points and clear ranges. A `body_radius` of 0 hides nothing."""
-    samples.is_read[:] = False
-    read_scanlines(image, scan, samples, lines)
-    if body_radius:
-        read_scanlines(image, scan, samples, np.arange(scan.rays))
-        hide_own_body(scan, samples.labels, body_radius)
+def _find_lines(
+    image: LabelImage, scan: Scanlines, samples: Samples, chosen: Selection, rays: Array, contrast: float
+) -> Array:
+    read_scanlines(image, scan, samples, chosen)
     points = np.empty((_MOST_LINE_POINTS, 4))
-    count = find_line_points(image.pixels, scan, samples, lines, rays, contrast, points)
-    obstacles, walls, clear = find_ray_ends(data, layout, image, scan, samples, rays, clearance, blur)
-    return points[:count].copy(), walls, obstacles, clear
+    return points[: find_line_points(image.pixels, scan, samples, chosen.lines, rays, contrast, points)].copy()
 
 
 class Segmenter:
@@ -84,15 +83,15 @@ class Segmenter:
         self.colours = ColourTable()
         if self.settings.colours:
             self.use_colours(load_colours(self.settings.colours))
-        self._scan = scan = plan_scanlines(rig, self.settings.rays, self.settings.rings)
+        scan, self._all_lines, self._sparse_lines = plan_scanlines(rig, self.settings.rays, self.settings.rings)
+        self._scan = scan
         self.image, self._samples = LabelImage.of(rig.usable), Samples.of(scan)
         self._runs = room_for_runs(rig.width, rig.height)
-        self._light = LightWatch(scan.pixels[scan.probes, :2], scan.pixels[scan.wide_probes, :2])
+        self._light = LightWatch(scan.pixels[scan.probes], scan.pixels[scan.wide_probes])
         self._lens = LensWatch(rig)
         self._spots = SpotSearch(rig, self.settings.spot_diameter)
         self._ring = RingBall.of(rig, self.settings.spot_diameter)
-        self._body_radius = float(rig.robot_radius) if rig.mask is None else 0.0
-        self._blur = max(2, round(np.diff(scan.starts[: scan.rays + 1]).max() / 120))
+        self._free_space = FreeSpace(rig, self.settings.rays, self.settings.spot_diameter)
         self.reset()
         self.process(Frame.black(rig.width, rig.height))  # compiles, so no real frame waits
         self.reset()
@@ -102,7 +101,7 @@ class Segmenter:
         self.colours.adopt(NO_CARPET)
         self._lens.reset()
         self._spots.reset()
-        self._lines = self._scan.all_lines
+        self._lines = self._all_lines
 
     def use_colours(self, trained: TrainedColours | None) -> None:
         """From the next frame on, judge by what `trained` knows now. None goes back to automatic colours."""
@@ -120,20 +119,20 @@ class Segmenter:
 
     def _choose_lines(self, found: int) -> None:
         """While lines are plentiful, half the scanlines place them nearly as well."""
-        scan, plenty = self._scan, self.settings.plenty_of_lines
-        is_plenty = found > (0.4 * plenty if self._lines is scan.sparse_lines else plenty)
-        self._lines = scan.sparse_lines if is_plenty else scan.all_lines
+        plenty = self.settings.plenty_of_lines
+        is_plenty = found > (0.4 * plenty if self._lines is self._sparse_lines else plenty)
+        self._lines = self._sparse_lines if is_plenty else self._all_lines
 
     def process(self, frame: Frame) -> Features:
         """Raises `InputError` for a frame with no colour, or of another size than the rig's."""
         frame, settings, image = frame.decoded(), self.settings, self.image
         blobs = self.classify(frame)
-        points = _follow_scanlines(
-            frame.data, frame.layout, image, self._scan, self._samples, self._lines, self.rig.ray_table,
-            self._body_radius, settings.line_contrast, settings.ground_clearance, self._blur,
-        )  # fmt: skip
-        self._choose_lines(len(points[0]))
+        lines = _find_lines(image, self._scan, self._samples, self._lines, self.rig.ray_table, settings.line_contrast)
+        self._choose_lines(len(lines))
         blobs = self._spots.find(frame, image, blobs)
         if self._ring:
             blobs = self._ring.refine(frame, image, blobs)
-        return Features(frame.stamp, *points, blobs, self._lens.shift(frame))
+        ends = self._free_space.find(frame, image, blobs, settings.obstacle_confidence, settings.ground_clearance)
+        if self.rig.mask is None:
+            lines = self._free_space.without_own_body(lines)
+        return Features(frame.stamp, lines, *ends, blobs, self._lens.shift(frame))

@@ -10,7 +10,7 @@ from omnivision_ros.vision.round_patches import fit_patches, is_plain_ball
 from omnivision_ros.vision.spot_grid import plan_spot_grid
 from omnivision_ros.vision.spots import add_spots
 
-_LONGEST_REST = 7  # frames
+_LONGEST_REST = 14  # frames, so that a second ball is noticed within half a second
 
 
 @compiled

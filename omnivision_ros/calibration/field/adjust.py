@@ -30,7 +30,7 @@ def _gaps(field: FieldMap, floor: Array, layers: Array, poses: Array) -> Array:
     for i in range(len(floor)):
         cos, sin = math.cos(poses[i, 2]), math.sin(poses[i, 2])
         x, y = poses[i, 0] + cos * floor[i, 0] - sin * floor[i, 1], poses[i, 1] + sin * floor[i, 0] + cos * floor[i, 1]
-        if math.isfinite(x + y):
+        if not math.isnan(x + y):
             row, column = cell_of(field.nearest, field.cell, x, y)
             if field.nearest[layers[i], row, column] >= 0:
                 gap, nx, ny = offset_from(field.shapes, field.nearest[layers[i], row, column], x, y)

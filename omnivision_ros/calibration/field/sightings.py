@@ -19,6 +19,7 @@ _MARGIN = 1.5
 _FEWEST_PIECES = 16
 _STEP = 0.25  # px
 _SHARP = 0.025  # share of the reach that a pixel may cover, for lines beyond that reach to count
+_ROUGH = 2.0  # px
 _APART = 4.0  # px from any point that segmentation found
 
 
@@ -28,11 +29,18 @@ class Sighting(NamedTuple):
     carpet_ends: Array  # (rays, 2), NaN where the view is blocked
 
 
+def _sharp(walls: Array, rig: Rig) -> Array:
+    """The wall points that a white wall's edge has placed. The others state an error of several pixels."""
+    places, along = walls[:, :2], walls[:, 2:3]
+    nearer = places * (1 - along / np.hypot(*places.T)[:, None])
+    return walls[np.hypot(*(rig.floor_to_pixel(places) - rig.floor_to_pixel(nearer)).T) < _ROUGH]
+
+
 def sightings_of(found: Sequence[Features], rig: Rig, with_walls: bool) -> list[Sighting]:
     """`rig` is the one that found the features."""
     sightings, random = [], np.random.default_rng(0)
     for features in found:
-        walls = features.wall_points[: None if with_walls else 0]
+        walls = _sharp(features.wall_points[: None if with_walls else 0], rig)
         points = np.vstack([features.line_points, walls])[:, :2]
         layers = np.repeat([LINES, WALLS], [len(features.line_points), len(walls)])
         kept = np.sort(random.permutation(len(points))[: max(_POINTS_IN_ALL // len(found), 300)])

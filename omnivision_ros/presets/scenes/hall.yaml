@@ -1,5 +1,5 @@
 # A tournament hall: a dark surround, robots in shirts, a referee who walks through, and clutter on the carpet.
-# It fits every preset field.
+# It fits every preset field but `junior`.
 version: 1
 seed: 2
 duration: 10
