@@ -45,7 +45,7 @@ class Pipeline:
         self._segmenter = Segmenter(rig, chosen[0])
         self._localizer = Localizer(field, chosen[1], rig)
         self._sensors = VirtualSensors(field, chosen[2], rig)
-        self._obstacles = ObstacleDetector(field, chosen[3])
+        self._obstacles = ObstacleDetector(field, chosen[3], rig)
 
     def reset(self) -> None:
         """Forget all earlier frames."""

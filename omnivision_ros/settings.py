@@ -4,14 +4,16 @@ import dataclasses
 import difflib
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from omnivision_ros.errors import InputError
 from omnivision_ros.typed_text import METRES_HINT, comma_hint, spelt_our_way
 
 Value = TypeVar("Value", bool, int, float, str)
+Group = TypeVar("Group", bound="Settings")
+Result = TypeVar("Result")
 _TRUTH = {"true": True, "false": False}
 
 
@@ -70,6 +72,8 @@ def setting(
 class Settings:
     """Base of every stage's settings. Each assignment is checked, and counts from the next frame."""
 
+    assignments: ClassVar[int] = 0  # so far, to any settings
+
     @classmethod
     def declared(cls) -> Iterator[Setting]:
         for field in dataclasses.fields(cls):
@@ -83,8 +87,25 @@ class Settings:
     def __setattr__(self, name: str, value: object) -> None:
         for declared in self.declared():
             if declared.name == name:
-                return super().__setattr__(name, declared.parse(value))
+                super().__setattr__(name, declared.parse(value))
+                Settings.assignments += 1
+                return
         raise InputError(f"{type(self).__name__} has no setting {name!r}")
+
+
+class Derived(Generic[Group, Result]):
+    """A function of settings that is worked out again only after an assignment, so that a frame does not pay for it."""
+
+    def __init__(self, function: Callable[[Group], Result]) -> None:
+        self._function = function
+        self._settings: Group | None = None
+        self._assignments = -1
+
+    def __call__(self, settings: Group) -> Result:
+        if settings is not self._settings or self._assignments != Settings.assignments:
+            self._settings, self._assignments = settings, Settings.assignments
+            self._result = self._function(settings)
+        return self._result
 
 
 def known_name(typed: str, names: Collection[str]) -> str:

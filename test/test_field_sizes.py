@@ -1,19 +1,23 @@
-import math
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from staging import RIG, field_named, frame_of, is_at, pipeline
+from staging import FIELD, POSE, RIG, field_named, frame_of, is_at, pipeline, render
 
+from omnivision_ros.drawing.views import Views
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.geometry.profiles import Hyperbolic
 from omnivision_ros.geometry.scale import scaled_field, scaled_pose
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer
-from omnivision_ros.simulation.scene import Scene
+from omnivision_ros.pipeline import Pipeline
+from omnivision_ros.simulation.scene import Robot, Scene
+from omnivision_ros.vision.features import Features
 from omnivision_ros.vision.segmenter import Segmenter
 
+LENGTHS = {"x", "y", "vx", "vy", "width", "height", "radius", "distance"}
+LENGTHS |= {"sigma_along", "sigma_across", "velocity_sigma"}
 SMALL = "version: 1\nlength: 2\nwidth: 1.5\nline_width: 0.02\n"
 
 
@@ -43,33 +47,73 @@ def test_walls_and_corners_that_cannot_be_are_refused(tmp_path, text, said):
         load_field(tmp_path / "field.yaml")
 
 
-def estimates_at(factor, field, seen, poses):
-    field = scaled_field(field, factor)
-    localizer = Localizer(
-        field, rig=SimpleNamespace(viewpoint_height=factor * RIG.viewpoint_height, mounting_sigmas=(0, 0))
-    )
-    localizer.start_near(scaled_pose(poses[0], factor))
-    for features, pose in zip(seen, poses, strict=True):
-        lengths = {name: factor * getattr(features, name) for name in ("line_points", "wall_points", "clear_ranges")}
-        localizer.odometry.add(features.stamp, scaled_pose(pose, factor))
-        yield localizer.process(replace(features, blobs=[blob.scaled(factor) for blob in features.blobs], **lengths))
+def scaled_rig(rig, factor):
+    mirror, profile = rig.mirror, Hyperbolic(factor * rig.mirror.profile.a, factor * rig.mirror.profile.b)
+    mirror = replace(mirror, profile=profile, radius=factor * mirror.radius, apex=factor * mirror.apex)
+    centre = {"cx": rig.camera.cx + 0.013, "cy": rig.camera.cy + 0.007}  # or samples on the axes would round either way
+    camera = replace(rig.camera, position=factor * rig.camera.position, **centre)
+    return replace(rig, robot_radius=factor * rig.robot_radius, camera=camera, mirror=mirror)
 
 
-@pytest.mark.parametrize("name", ["msl18", "classic", "legged"])
-def test_scaling_robot_and_field_scales_the_poses_and_changes_nothing_else(name):
-    field, random, segmenter = field_named(name), np.random.default_rng(3), Segmenter(RIG)
-    start = Pose(*random.uniform(-0.3, 0.3, 2) * (field.length, field.width), random.uniform(-math.pi, math.pi))
+def in_usual_metres(result, factor):
+    """Every number of a result, by name."""
+    estimate, readings, units = result.estimate, result.readings, np.array([factor, factor, 1])
+    numbers = {
+        "pose": estimate.pose / units,
+        "sigmas": np.sqrt(estimate.covariance.diagonal()) / units,
+        "velocity": estimate.velocity / units,
+        "flags": [estimate.ambiguous, estimate.tracked, readings.kick_ready],
+        "clear ranges": result.features.clear_ranges / factor,
+    }
+    records = [readings.ball, readings.ball_ray, readings.alignment, *readings.bumpers, *readings.goals]
+    for index, record in enumerate([*records, *result.obstacles]):
+        for name, value in record._asdict().items() if record else ():
+            if not isinstance(value, str):
+                numbers[f"{index} {type(record).__name__}.{name}"] = value / factor if name in LENGTHS else float(value)
+    return numbers
+
+
+def results_at(factor, field, frames, poses):
+    sizes = {"ball_diameter": 0.22 * factor, "robot_diameter": 0.5 * factor}
+    made = Pipeline(scaled_rig(RIG, factor), scaled_field(field, factor), sizes)
+    made.start_near(scaled_pose(poses[0], factor))
+    for frame, pose in zip(frames, poses, strict=True):
+        made.add_odometry(frame.stamp, scaled_pose(pose, factor))
+        yield in_usual_metres(made.process(frame), factor)
+
+
+@pytest.mark.parametrize(("name", "ball_ahead"), [("msl18", 5.0), ("classic", 0.45), ("legged", 1.2)])
+def test_scaling_rig_field_and_sizes_scales_the_results_and_changes_nothing_else(name, ball_ahead):
+    field, random = field_named(name), np.random.default_rng(3)
+    start = Pose(*random.uniform(-0.1, 0.1, 2) * (field.length, field.width), random.uniform(-0.3, 0.3))
     poses = [start.compose(Pose(0.05 * step, 0, 0.03 * step)) for step in range(3)]
-    seen = [segmenter.process(frame_of(Scene(pose), step / 30, name)) for step, pose in enumerate(poses)]
-    usual = list(estimates_at(1, field, seen, poses))
+    places = [(0.4, -0.75), (-1.2, 0.9), (-1.3, 1.4), (-5.0, -2.0)]
+    robots = tuple(Robot(*start.outward(*place), "magenta") for place in places)
+    scenes = [Scene(pose, pose.outward(ball_ahead, 0.03), robots) for pose in poses]
+    frames = [frame_of(scene, step / 30, name) for step, scene in enumerate(scenes)]
+    usual = list(results_at(1, field, frames, poses))
+    assert all(any(key.endswith(part) for key in usual[-1]) for part in ("Ball.vx", "Obstacle.marker"))
+    assert usual[-1]["flags"][2] == (name == "classic")
     for factor in (0.2, 5):
-        for expected, found in zip(usual, estimates_at(factor, field, seen, poses), strict=True):
-            units = np.array([factor, factor, 1])
-            assert found.pose / units == pytest.approx(expected.pose, abs=2e-3)
-            assert np.sqrt(found.covariance.diagonal()) / units == pytest.approx(
-                np.sqrt(expected.covariance.diagonal()), rel=0.2
-            )
-            assert (found.ambiguous, found.tracked) == (expected.ambiguous, expected.tracked)
+        for expected, found in zip(usual, results_at(factor, field, frames, poses), strict=True):
+            assert found.keys() == expected.keys()
+            for key, value in expected.items():
+                assert found[key] == pytest.approx(value, rel=1e-3, abs=1e-3, nan_ok=True), key
+
+
+@pytest.mark.parametrize("factor", [0.2, 5])
+def test_the_views_of_a_scaled_robot_are_the_same_pictures(factor):
+    result, pictures = pipeline().process(frame_of()), []
+    for size in (1, factor):
+        views = Views(scaled_rig(RIG, size * 0.73 / RIG.viewpoint_height), scaled_field(FIELD, size))
+        features = Features.of_lines(0.0, size * result.features.line_points)
+        pictures.append(views.both(render(), features, scaled_pose(POSE, size), False, (size, 0), [(0, 2 * size)]))
+    assert (np.abs(pictures[0].astype(int) - pictures[1]) > 100).mean() < 1e-3
+
+
+def test_a_large_robot_with_a_small_ball_keeps_its_bumpers():
+    scene = Scene(POSE, robots=(Robot(*POSE.outward(0.95, 0)),))
+    assert pipeline(ball_diameter=0.065).process(frame_of(scene)).readings.bumpers[4].pressed
 
 
 def test_a_length_that_was_set_does_not_scale():

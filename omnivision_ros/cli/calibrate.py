@@ -37,7 +37,7 @@ def _counts(low: int, high: int, example: str) -> Callable[[str], tuple[int, int
 
 def _add_mounting(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("how the camera sits on the robot; the output names what was assumed")
-    group.add_argument("--height", type=metres(0.05, 5), metavar="M", help="of the viewpoint above the floor")
+    group.add_argument("--height", type=metres(0.02, 5), metavar="M", help="of the viewpoint above the floor")
     group.add_argument("--robot-radius", type=metres(0.01, 2), metavar="M")
     radians = _within(-math.tau, math.tau, "rad", "angles are in radians, not degrees")
     group.add_argument(

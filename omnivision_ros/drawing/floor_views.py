@@ -9,6 +9,7 @@ import numpy as np
 from omnivision_ros.compiled import Array
 from omnivision_ros.drawing import pen
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import USUAL_HEIGHT, league_scale
 
 FLOOR_VIEWS = ("birds_eye", "grid", "panorama")
 BIRDS_EYE_SIDE, METRES_A_PIXEL = 600, 0.02
@@ -20,13 +21,20 @@ _LEAST_GAP = 2.5  # px between lines of the grid, below which they would hide th
 _GRID: pen.BGR = (255, 220, 120)
 _FORWARD: pen.BGR = (70, 70, 255)
 _LEFT: pen.BGR = (90, 255, 90)
+_ROUND_SCALES = np.array([0.02, 0.04, 0.1, 0.2, 0.4, 1, 2, 4, 10])  # which leave the grid's pitch a round number
+
+
+def view_scale(rig: Rig) -> float:
+    """The factor on the lengths above."""
+    scale = league_scale(rig.viewpoint_height / USUAL_HEIGHT)
+    return float(_ROUND_SCALES[np.abs(np.log(_ROUND_SCALES / scale)).argmin()])
 
 
 class FloorViews:
     """Each view takes a BGR image of the rig's size. What a view needs is worked out when it is first drawn."""
 
     def __init__(self, rig: Rig) -> None:
-        self.rig = rig
+        self.rig, self._scale = rig, view_scale(rig)
         self._maps: dict[str, tuple[Array, Array]] = {}
 
     def draw(self, view: str, image: Array) -> Array:
@@ -40,7 +48,7 @@ class FloorViews:
     def camera_pixels(self, view: str, pixels: Array) -> Array:
         """The camera's pixels (n, 2) that a view shows at `pixels`. NaN where it shows none."""
         if view == "birds_eye":
-            return self.rig.floor_to_pixel(((BIRDS_EYE_SIDE - 1) / 2 - pixels[:, ::-1]) * METRES_A_PIXEL)
+            return self.rig.floor_to_pixel(((BIRDS_EYE_SIDE - 1) / 2 - pixels[:, ::-1]) * self._scale * METRES_A_PIXEL)
         if view == "panorama":
             across, down = ((pixels + 0.5) / PANORAMA_SIZE).T
             top, bottom = self._elevations
@@ -50,7 +58,7 @@ class FloorViews:
     def _toward(self, bearing: Array, elevation: Array) -> Array:
         level = np.cos(elevation)
         directions = np.column_stack([level * np.cos(bearing), level * np.sin(bearing), np.sin(elevation)])
-        return self.rig.project(_PANORAMA_RANGE * directions + (0, 0, self.rig.viewpoint_height))
+        return self.rig.project(self._scale * _PANORAMA_RANGE * directions + (0, 0, self.rig.viewpoint_height))
 
     @cached_property
     def _elevations(self) -> tuple[float, float]:
@@ -75,16 +83,16 @@ class FloorViews:
         offsets = np.arange(-GRID_REACH, GRID_REACH + 1e-6, GRID_PITCH)
         along = np.append(np.linspace(-GRID_REACH, GRID_REACH, 201), np.nan)
         lines = np.dstack(np.meshgrid(along, offsets))
-        points = np.stack([lines, lines[..., ::-1]])
+        points = self._scale * np.stack([lines, lines[..., ::-1]])
         ranges = np.hypot(points[..., 0], points[..., 1])
         pixels = self.rig.floor_to_pixel(np.nan_to_num(points))
-        pixels[~((ranges >= self.rig.robot_radius) & (ranges <= self._grid_reach()))] = np.nan
+        pixels[~((ranges >= self.rig.robot_radius) & (ranges <= self._scale * self._grid_reach()))] = np.nan
         forward, left = pixels[:, len(offsets) // 2, len(along) // 2 :]
         return pixels.reshape(-1, 2), forward, left
 
     def _grid_reach(self) -> float:
         ranges = np.arange(1.0, GRID_REACH + 1e-6, GRID_PITCH)
-        pixels = self.rig.floor_to_pixel(np.column_stack([ranges, np.zeros(len(ranges))]))
+        pixels = self.rig.floor_to_pixel(self._scale * np.column_stack([ranges, np.zeros(len(ranges))]))
         crowded = np.hypot(*np.diff(pixels, axis=0).T) < _LEAST_GAP
         return float(ranges[:-1][crowded].min(initial=GRID_REACH)) + 0.1
 

@@ -10,14 +10,16 @@ from omnivision_ros.drawing import pen
 from omnivision_ros.geometry.field import Field, segment_paths
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import world_scale
 from omnivision_ros.vision.boundary import carpet_boundary
 from omnivision_ros.vision.features import Features
 
 Place = tuple[float, float]
 _CARPET = (52, 98, 44)
 _GOALS = {"blue": (230, 110, 50), "yellow": (50, 220, 235), "cyan": (230, 220, 40), "magenta": (220, 60, 220)}
-_MODEL_RANGE = 9.0
-_BALL_RADIUS = 0.11
+# In metres, for a Middle Size robot.
+_MODEL_RANGE, _MODEL_STEP = 9.0, 0.1
+_BALL_RADIUS, _GOAL_DEPTH, _BORDER = 0.11, 0.5, 1.5
 _LEGEND = (
     ("line point", pen.LINE_POINTS),
     ("field by the pose", pen.MODEL),
@@ -52,7 +54,9 @@ class Views:
 
     def __init__(self, rig: Rig, field: Field) -> None:
         self._rig, self._field = rig, field
-        self._paths = field.line_paths(0.1) + segment_paths(field.walls, 0.1)
+        self._size = size = world_scale(rig, field)
+        self._ball_radius = size * _BALL_RADIUS
+        self._paths = field.line_paths(size * _MODEL_STEP) + segment_paths(field.walls, size * _MODEL_STEP)
         self._model = np.vstack([np.empty((0, 2)), *(np.vstack([path, [np.nan, np.nan]]) for path in self._paths)])
 
     def camera(
@@ -62,7 +66,7 @@ class Views:
         to_pixels = self._rig.floor_to_pixel
         if pose is not None:
             model = pose.inverse().transform(self._model)
-            near = np.hypot(*model.T) < _MODEL_RANGE
+            near = np.hypot(*model.T) < self._size * _MODEL_RANGE
             pixels = np.full_like(model, np.nan)
             pixels[near] = to_pixels(model[near])
             pen.path(image, pixels, pen.MODEL)
@@ -78,8 +82,9 @@ class Views:
             for outline in to_pixels([pen.ring(x, y, self._rig.robot_radius) for x, y in obstacles]):
                 pen.path(image, outline, pen.OBSTACLE, 2)
         if ball is not None:
-            aside = _BALL_RADIUS / max(math.hypot(*ball), _BALL_RADIUS)
-            centre, edge = to_pixels([ball, (ball[0] - aside * ball[1], ball[1] + aside * ball[0])], _BALL_RADIUS)
+            radius = self._ball_radius
+            aside = radius / max(math.hypot(*ball), radius)
+            centre, edge = to_pixels([ball, (ball[0] - aside * ball[1], ball[1] + aside * ball[0])], radius)
             pen.path(image, pen.ring(centre[0], centre[1], math.dist(centre, edge) + 5), pen.BALL, 2)
         return image
 
@@ -87,9 +92,9 @@ class Views:
         self, height: int, features: Features, pose: Pose | None, ball: Place | None, obstacles: Sequence[Place]
     ) -> Array:
         """The field with the robot on it; with no pose, the robot alone in the middle."""
-        field = self._field
-        scale = height / (field.width + 3)
-        width = 2 * round(scale * (field.length + 3) / 2)
+        field, borders = self._field, 2 * self._size * _BORDER
+        scale = height / (field.width + borders)
+        width = 2 * round(scale * (field.length + borders) / 2)
         image = np.full((height, width, 3), _CARPET if pose else (60, 60, 60), np.uint8)
 
         def pixels(points: Array) -> Array:
@@ -101,7 +106,7 @@ class Views:
         if pose is not None:
             pen.path(image, pixels(self._model), pen.WHITE, max(1, round(field.line_width * scale / 2)))
             for goal in field.goals:
-                back, side = goal.x + math.copysign(0.5, goal.x), goal.width / 2
+                back, side = goal.x + math.copysign(self._size * _GOAL_DEPTH, goal.x), goal.width / 2
                 outline = np.array([[goal.x, side], [back, side], [back, -side], [goal.x, -side]])
                 pen.path(image, pixels(outline), _GOALS.get(goal.colour, pen.WHITE), 2)
             for beacon in field.beacons:
@@ -113,7 +118,8 @@ class Views:
         for x, y in obstacles:
             pen.path(image, seen(pen.ring(x, y, self._rig.robot_radius)), pen.OBSTACLE, 2)
         if ball is not None:
-            pen.path(image, seen(pen.ring(*ball, 0.7 * _BALL_RADIUS)), pen.BALL, max(2, round(_BALL_RADIUS * scale)))
+            thickness = max(2, round(self._ball_radius * scale))
+            pen.path(image, seen(pen.ring(*ball, 0.7 * self._ball_radius)), pen.BALL, thickness)
         radius = self._rig.robot_radius
         pen.path(image, seen(np.vstack([[[0, 0], [2 * radius, 0]], pen.ring(0, 0, radius)])), pen.MODEL, 2)
         return image

@@ -30,7 +30,7 @@ def field_from(document: Section) -> Field:
         "version", "length", "width", "line_width", "goals", "goal", "beacons", *_LISTED, *_MEASURES, *_WALL_KEYS
     )
     document.number("version")
-    length, width = document.metres("length", 0.5, MAX_SIDE), document.metres("width", 0.5, MAX_SIDE)
+    length, width = document.metres("length", 0.2, MAX_SIDE), document.metres("width", 0.2, MAX_SIDE)
     is_painted = any(key in document for key in ("line_width", "segments", "arcs", *_MEASURES))
     line_width = document.metres("line_width", 0.002, 1) if is_painted else _UNUSED_LINE_WIDTH
     beacons = _beacons(document, length, width)
@@ -75,7 +75,7 @@ def _listed_lines(document: Section, length: float, width: float) -> tuple[Array
 def _goals(document: Section, length: float, width: float) -> tuple[Goal, ...]:
     def read(section: Section, x: float) -> Goal:
         colour = section.choice("colour", GOAL_COLOURS) if "colour" in section else "white"
-        return Goal(x, section.metres("width", 0.05, width), section.metres("height", 0.02, 5), colour)
+        return Goal(x, section.metres("width", 0.05, width), section.metres("height", 0.01, 5), colour)
 
     if "goal" in document:
         if "goals" in document:

@@ -154,7 +154,7 @@ def _viewpoint(document: Section) -> dict[str, Any]:
         document.fail("lens", "lies outside the image")
     position = document.vector("position", 2) if "position" in document else np.zeros(2)
     document.check_metres("position", position, -5, 5)
-    height = document.metres("height", 0.05, 5)
+    height = document.metres("height", 0.02, 5)
     return {"viewpoint": height, "front": front, "tilt": tilt, "lens": lens, "position": position}
 
 
@@ -162,7 +162,7 @@ def _radial_rig(document: Section, common: dict[str, Any]) -> RadialRig:
     table = document.rows("table", 2)
     if len(table) < 2:
         document.fail("table", "needs at least two rows of pixel radius and floor distance")
-    document.check_metres("table", table[:, 1], 0, 100)
+    document.check_metres("table", table[:, 1], 0, max(100, 140 * _viewpoint(document)["viewpoint"]))
     if table[0, 0] < 0 or (table[0, 0] == 0) != (table[0, 1] == 0):
         document.fail("table", "row 1 must be [0, 0], or a radius and a distance above 0")
     if not 10 <= table[:, 0].max() <= MAX_IMAGE_SIDE:

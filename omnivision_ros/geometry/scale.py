@@ -4,8 +4,12 @@ from dataclasses import replace
 
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.geometry.rig import Rig
 
 USUAL_HEIGHT = 0.73  # m: of a Middle Size robot's viewpoint
+USUAL_BALL, USUAL_ROBOT = 0.22, 0.5  # m across
+BALL_LIMITS = 0.004, 2.5  # m: a fifth of the smallest league's ball is within them, and so is five times the largest
+_ONE_LEAGUE = 1.5  # the factor within which the robots of one league differ from its usual size
 _FIELD_LENGTHS = 4.0, 30.0  # m: the shortest and the longest field on which such a robot plays
 
 
@@ -15,6 +19,19 @@ def scale_of(viewpoint_height: float, field: Field) -> float:
     if not field.has_paint:  # a corridor's length says nothing of the robot in it
         return scale
     return min(max(scale, field.length / _FIELD_LENGTHS[1]), field.length / _FIELD_LENGTHS[0])
+
+
+def league_scale(measured: float, nominal: float = 1.0) -> float:
+    """The `nominal` scale, such as the ball's, unless the robot's `measured` one is of another league.
+
+    So all robots of a league get the same defaults, and a large robot with a small ball keeps a large robot's.
+    """
+    return nominal if nominal / _ONE_LEAGUE < measured < nominal * _ONE_LEAGUE else measured
+
+
+def world_scale(rig: Rig, field: Field) -> float:
+    """Of the things that are drawn, where only the rig and the field are known."""
+    return league_scale(scale_of(rig.viewpoint_height, field))
 
 
 def scaled_pose(pose: Pose, factor: float) -> Pose:

@@ -3,6 +3,7 @@
 import time
 
 from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import obstacle_markers
 from omnivision_ros.messages.results import PoseStatus, pack_obstacles, pack_scan
 from omnivision_ros.nodes.base import StageNode
@@ -17,7 +18,8 @@ class ObstaclesNode(StageNode):
         super().__init__("obstacles", bus)
 
     def build(self) -> None:
-        self._detector = ObstacleDetector(load_field(self.shared.field), self.settings(ObstacleSettings))
+        field, rig = load_field(self.shared.field), load_rig(self.shared.rig)
+        self._detector = ObstacleDetector(field, self.settings(ObstacleSettings), rig)
         self._found = 0
         self._obstacles = self.outlet("obstacles", "omnivision_ros/Obstacles", pack_obstacles)
         self._scan = self.outlet("scan", "sensor_msgs/LaserScan", pack_scan)

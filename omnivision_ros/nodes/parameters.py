@@ -60,7 +60,7 @@ class PoseSettings(Settings):
 
 @dataclass
 class BallSize(Settings):
-    ball_diameter: float = setting(0.22, "In m. Here it only stands in for `spot_diameter`.", (0.03, 1.5), live=False)
+    ball_diameter: float = setting(0.22, "In m. Here it only stands in for `spot_diameter`.", (0.004, 2.5), live=False)
 
 
 @dataclass

@@ -14,19 +14,22 @@ BODY = np.dtype(
 )
 WHOLE = 0.6  # of a robot's diameter; anything wider is taken for a whole robot
 _RANGE, _BEARING, _ALONG = range(3)
+# The kernels below work in the metres of a Middle Size robot.
+_NEARER = 0.1  # m by which something must be nearer to cover an obstacle
+_SHAPE_ALONG, _SHAPE_ACROSS = 0.03, 0.02  # m: errors of the centre, since no robot is quite round
 
 
 @compiled
-def _polar(points: Array) -> Array:
+def _polar(points: Array, scale: float) -> Array:
     """The points twice over, the second time a full turn on."""
     count = len(points)
     polar = np.empty((2 * count, 3))
     for i in range(count):
         bearing = math.atan2(points[i, 1], points[i, 0])
         bearing -= math.tau * (bearing > math.pi - 0.004)  # the first ray's point may lie across the seam
-        polar[i, _RANGE] = polar[count + i, _RANGE] = math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2)
+        polar[i, _RANGE] = polar[count + i, _RANGE] = math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2) / scale
         polar[i, _BEARING], polar[count + i, _BEARING] = bearing, bearing + math.tau
-        polar[i, _ALONG] = polar[count + i, _ALONG] = points[i, 2]
+        polar[i, _ALONG] = polar[count + i, _ALONG] = points[i, 2] / scale
     return polar
 
 
@@ -73,7 +76,7 @@ def _are_joined(a: Array, b: Array, clear_ranges: Array, gap: float, diameter: f
 def _is_covered(clear_ranges: Array, end: Array, direction: int) -> bool:
     """Whether an obstacle may go on past its end point, behind something nearer."""
     step = direction * math.tau / len(clear_ranges)
-    level = end[_RANGE] - 0.1 - end[_ALONG]
+    level = end[_RANGE] - _NEARER - end[_ALONG]
     beside = _range_at(clear_ranges, end[_BEARING] + step), _range_at(clear_ranges, end[_BEARING] + 2 * step)
     return not (beside[0] > level and beside[1] > level)
 
@@ -95,8 +98,8 @@ def _describe(part: Array, step: float, diameter: float, covered: tuple[bool, bo
         centres[i] = part[i, _RANGE] * math.cos(part[i, _BEARING] - bearing) + math.sqrt(radius**2 - aside**2)
     reach = _median(centres, room[0])
     body["x"], body["y"], body["width"] = reach * math.cos(bearing), reach * math.sin(bearing), width
-    body["sigma_along"] = math.hypot(0.03, 0.7 * part[len(part) // 2, _ALONG])
-    body["sigma_across"] = math.hypot(0.02, reach * (0.55 * step + unseen / 2))
+    body["sigma_along"] = math.hypot(_SHAPE_ALONG, 0.7 * part[len(part) // 2, _ALONG])
+    body["sigma_across"] = math.hypot(_SHAPE_ACROSS, reach * (0.55 * step + unseen / 2))
 
 
 @in_place
@@ -133,13 +136,16 @@ def _place_robots(cluster: Array, clear_ranges: Array, diameter: float, room: Ar
 
 
 @compiled
-def cluster_obstacles(points: Array, clear_ranges: Array, gap: float, diameter: float, farthest: float) -> Array:
+def cluster_obstacles(
+    points: Array, clear_ranges: Array, gap: float, diameter: float, farthest: float, scale: float = 1.0
+) -> Array:
     """A `BODY` for each obstacle. `points` run anticlockwise, and so do `clear_ranges`, from -pi."""
     found = np.empty(len(points), BODY)
     total, count = len(points), 0
     if not total or not len(clear_ranges):
         return found[:0]
-    polar, room, cuts = _polar(points), np.empty((2, total)), np.empty(total + 1, np.int64)
+    clear_ranges, gap, diameter, farthest = clear_ranges / scale, gap / scale, diameter / scale, farthest / scale
+    polar, room, cuts = _polar(points, scale), np.empty((2, total)), np.empty(total + 1, np.int64)
     first = 0  # the last cluster runs on across the seam behind the robot
     while first < total and _are_joined(polar[total + first - 1], polar[total + first], clear_ranges, gap, diameter):
         first += 1
@@ -149,4 +155,8 @@ def cluster_obstacles(points: Array, clear_ranges: Array, gap: float, diameter: 
             if _nearest(polar[start:stop]) <= farthest:
                 count += _place_robots(polar[start:stop], clear_ranges, diameter, room, cuts, found[count:])
             start = stop
+    for body in found[:count]:
+        body.x, body.y, body.width = scale * body.x, scale * body.y, scale * body.width
+        body.sigma_along, body.sigma_across = scale * body.sigma_along, scale * body.sigma_across
+        body.cluster_width *= scale
     return found[:count]

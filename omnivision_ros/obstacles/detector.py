@@ -10,20 +10,28 @@ import numpy as np
 from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import USUAL_ROBOT, league_scale, scale_of
 from omnivision_ros.obstacles.marker import markers_of, patches_of
 from omnivision_ros.obstacles.selection import Limits, select_obstacles
-from omnivision_ros.settings import Settings, setting
+from omnivision_ros.settings import Derived, Settings, setting
 from omnivision_ros.vision.features import Features
 
 
 @dataclass
 class ObstacleSettings(Settings):
-    robot_diameter: float = setting(0.5, "Width of the other robots, in m.", (0.1, 1.5))
-    cluster_gap: float = setting(0.2, "Points farther apart than this belong to different obstacles, in m.", (0.02, 1))
-    obstacle_min_width: float = setting(0.12, "Narrower things are not reported, in m.", (0, 1.5))
-    obstacle_max_width: float = setting(2.2, "A wider row of things is a barrier, and not reported, in m.", (0.1, 100))
-    obstacle_range: float = setting(8.0, "Farther things are not reported, in m.", (0.5, 30))
-    obstacle_margin: float = setting(0.6, "With a pose, things farther off the field are left out, in m.", (0, 20))
+    robot_diameter: float = setting(0.5, "Width of the other robots, in m.", (0.02, 7.5))
+    cluster_gap: float = setting(
+        0.2, "Points farther apart than this belong to different obstacles, in m. The default scales.", (0.004, 5)
+    )
+    obstacle_min_width: float = setting(0.12, "Narrower things are not reported, in m. The default scales.", (0, 7.5))
+    obstacle_max_width: float = setting(
+        2.2, "A wider row of things is a barrier, and not reported, in m. The default scales.", (0.02, 500)
+    )
+    obstacle_range: float = setting(8.0, "Farther things are not reported, in m. The default scales.", (0.1, 150))
+    obstacle_margin: float = setting(
+        0.6, "With a pose, things farther off the field are left out, in m. The default scales.", (0, 100)
+    )
 
 
 class Obstacle(NamedTuple):
@@ -52,22 +60,29 @@ def _detect(
     for index in range(len(bodies)):
         body, row = bodies[index], rows[index]
         row[0], row[1], row[2], row[3], row[4] = body.x, body.y, body.width, body.sigma_along, body.sigma_across
-    return rows, markers_of(rows, patches)
+    return rows, markers_of(rows, patches, limits.scale)
+
+
+def _limits(settings: ObstacleSettings, field: Field, rig: Rig | None) -> Limits:
+    scale = league_scale(scale_of(rig.viewpoint_height, field), settings.robot_diameter / USUAL_ROBOT) if rig else 1.0
+    names = "cluster_gap", "obstacle_min_width", "obstacle_max_width", "obstacle_range", "obstacle_margin"
+    gap, narrowest, widest, farthest, margin = (settings.at_scale(name, scale) for name in names)
+    half_length, half_width = field.length / 2, field.width / 2
+    return Limits(settings.robot_diameter, gap, narrowest, widest, farthest, margin, half_length, half_width, scale)
 
 
 class ObstacleDetector:
-    def __init__(self, field: Field, settings: ObstacleSettings | None = None) -> None:
+    """Without the `rig`, the default lengths are those of the Middle Size League."""
+
+    def __init__(self, field: Field, settings: ObstacleSettings | None = None, rig: Rig | None = None) -> None:
         self.field = field
         self.settings = settings or ObstacleSettings()
+        self._limits: Derived[ObstacleSettings, Limits] = Derived(lambda chosen: _limits(chosen, field, rig))
         self._goals = np.array([(goal.x, goal.width) for goal in field.goals], float).reshape(-1, 2)
         self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
 
     def process(self, features: Features, pose: Pose | None = None) -> tuple[Obstacle, ...]:
-        settings = self.settings
-        limits = Limits(
-            settings.robot_diameter, settings.cluster_gap, settings.obstacle_min_width, settings.obstacle_max_width,
-            settings.obstacle_range, settings.obstacle_margin, self.field.length / 2, self.field.width / 2,
-        )  # fmt: skip
+        limits = self._limits(self.settings)
         own = (float(pose.x), float(pose.y), float(pose.yaw)) if pose else _NO_POSE
         rows, markers = _detect(
             features.obstacle_points, features.wall_points, features.clear_ranges, patches_of(features.blobs), limits,

@@ -28,6 +28,7 @@ class Limits(NamedTuple):
     margin: float
     half_length: float
     half_width: float
+    scale: float = 1.0  # of the lengths in the code
 
 
 @inlined
@@ -110,7 +111,7 @@ def select_obstacles(
     """
     own, sizes = (
         (pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2])),
-        (limits.gap, limits.diameter, limits.farthest),
+        (limits.gap, limits.diameter, limits.farthest, limits.scale),
     )
     sure_points, doubtful_points = _sure_and_doubtful(obstacle_points, wall_points)
     bodies = sure = cluster_obstacles(sure_points, clear_ranges, *sizes)

@@ -93,9 +93,9 @@ class _Axis:
 
     place: float
     place_variance: float
+    rate_variance: float
     rate: float = 0.0
     covariance: float = 0.0
-    rate_variance: float = 25.0
 
     def is_surprised(self, dt: float, place: float, variance: float) -> bool:
         expected_variance = self.place_variance + self.rate_variance * dt**2 + variance
@@ -117,15 +117,21 @@ class _Axis:
 
 
 class BallTrack:
-    """A ball rolling in some fixed frame. A kick or a bounce restarts its velocity at once."""
+    """A ball rolling in some fixed frame. A kick or a bounce restarts its velocity at once.
 
+    The figures below are for the Middle Size League, and are multiplied by `scale`.
+    """
+
+    _KICK = 5.0  # m/s: the standard deviation of a new velocity
     _ROLLING = 0.5  # density of the acceleration, in m^2/s^3
-    _FASTEST = 15.0
+    _FASTEST = 15.0  # m/s
     LONGEST_GAP = 0.5
 
-    def __init__(self, stamp: float, x: float, y: float, variances: tuple[float, float]) -> None:
+    def __init__(self, stamp: float, x: float, y: float, variances: tuple[float, float], scale: float = 1.0) -> None:
         self.stamp = stamp
-        self._axes = _Axis(x, variances[0]), _Axis(y, variances[1])
+        self._kick_variance, self._density = (scale * self._KICK) ** 2, scale**2 * self._ROLLING
+        self._fastest = scale * self._FASTEST
+        self._axes = _Axis(x, variances[0], self._kick_variance), _Axis(y, variances[1], self._kick_variance)
 
     @property
     def velocity(self) -> tuple[float, float]:
@@ -143,13 +149,13 @@ class BallTrack:
     def follow(self, stamp: float, x: float, y: float, variances: tuple[float, float]) -> bool:
         """Take in a sighting. False if it cannot be this ball."""
         dt, gap = stamp - self.stamp, self.gap(stamp, x, y)
-        if not 0 < dt <= self.LONGEST_GAP or gap > self._FASTEST * dt + 4 * math.sqrt(sum(variances)):
+        if not 0 < dt <= self.LONGEST_GAP or gap > self._fastest * dt + 4 * math.sqrt(sum(variances)):
             return False
         along_x, along_y = self._axes
         kicked = along_x.is_surprised(dt, x, variances[0]) or along_y.is_surprised(dt, y, variances[1])
         for axis, place, variance in ((along_x, x, variances[0]), (along_y, y, variances[1])):
-            axis.rate_variance += 25.0 * kicked
-            axis.predict(dt, self._ROLLING)
+            axis.rate_variance += self._kick_variance * kicked
+            axis.predict(dt, self._density)
             axis.correct(place, variance)
         self.stamp = stamp
         return True

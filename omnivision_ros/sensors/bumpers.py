@@ -10,6 +10,7 @@ from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.vision.features import Features
 
 COUNT = 9
+_NUDGE = 1e-9  # rad, so that rounding does not decide where a ray on the border of two sectors counts
 
 
 class Bumper(NamedTuple):
@@ -25,12 +26,13 @@ _make = functools.partial(tuple.__new__, Bumper)  # several times as fast as cal
 def _nearest_by_sector(obstacle_points: Array, wall_points: Array, arc: float) -> Array:
     # The second nearest point of each sector counts, so that one stray point presses nothing.
     nearest, second = np.full(COUNT, np.inf), np.full(COUNT, np.inf)
-    least_cosine = math.cos(arc / 2)
+    least_cosine = math.cos(arc / 2) - _NUDGE
     for points in (obstacle_points, wall_points):
         for i in range(len(points)):
             distance = math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2)
             if points[i, 0] >= least_cosine * distance:
-                sector = min(max(int((0.5 - math.atan2(points[i, 1], points[i, 0]) / arc) * COUNT), 0), COUNT - 1)
+                bearing = math.atan2(points[i, 1], points[i, 0]) - _NUDGE
+                sector = min(max(int((0.5 - bearing / arc) * COUNT), 0), COUNT - 1)
                 second[sector] = min(second[sector], max(distance, nearest[sector]))
                 nearest[sector] = min(nearest[sector], distance)
     return second

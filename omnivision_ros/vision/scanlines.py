@@ -14,6 +14,7 @@ from omnivision_ros.vision.label_image import LabelImage
 
 _HIGHEST_RAY = math.radians(92)  # from straight down
 _FARTHEST_RING = 8.0
+_DOME = 21.0  # viewpoint heights; rays near the horizon are aimed at points this far away
 _DENSE_RAYS = 360  # from so many on, every other ray finds the lines as well as all do
 _CROWDED_TILT = math.radians(64)  # two viewpoint heights out, where rays 8 degrees apart lie 0.2 m apart
 _PROBES = 1000
@@ -54,7 +55,7 @@ def _selection(scan: Scanlines, lines: list[int], width: int) -> Selection:
 def _points_seen(rig: Rig, tilts: Array, bearings: Array) -> Array:
     """Pixels (bearings, tilts, 2) of the floor, or of a far dome where a ray would meet the floor beyond that."""
     height = rig.viewpoint_height
-    distance = height / np.maximum(np.cos(tilts), height / 15)
+    distance = height / np.maximum(np.cos(tilts), 1 / _DOME)
     reach, z = distance * np.sin(tilts), height - distance * np.cos(tilts)
     x, y = np.cos(bearings) * reach, np.sin(bearings) * reach
     return rig.project(np.stack([x, y, np.broadcast_to(z, x.shape)], -1).reshape(-1, 3)).reshape(*x.shape, 2)

@@ -9,6 +9,7 @@ from omnivision_ros.cameras.pixels import Layout
 from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import BALL_LIMITS, USUAL_BALL, USUAL_HEIGHT, league_scale
 from omnivision_ros.settings import Settings, setting
 from omnivision_ros.vision.blobs import find_blobs
 from omnivision_ros.vision.colour_file import load_colours
@@ -34,7 +35,9 @@ class SegmentationSettings(Settings):
     rings: int = setting(32, "Circular scanlines, out to 8 m.", (12, 128), live=False)
     plenty_of_lines: int = setting(160, "Line points after which half the scanlines seek them.", (50, 10000))
     line_contrast: float = setting(1.0, "Scales the contrast that a line needs, over the image's noise.", (0.25, 10))
-    ground_clearance: float = setting(0.03, "Height of other robots' lower edge above the floor, in m.", (0, 0.2))
+    ground_clearance: float = setting(
+        0.03, "Height of other robots' lower edge above the floor, in m. The default scales.", (0, 1)
+    )
     obstacle_confidence: float = setting(
         0.98, "Less sure things count only where the pose puts them on the field.", (0, 1)
     )
@@ -43,7 +46,7 @@ class SegmentationSettings(Settings):
     spot_diameter: float = setting(
         0.22,
         "Size of the ball for the search by shape, in m. It follows ball_diameter unless set.",
-        (0.03, 0.5),
+        BALL_LIMITS,
         live=False,
     )
 
@@ -92,6 +95,7 @@ class Segmenter:
         self._spots = SpotSearch(rig, self.settings.spot_diameter)
         self._ring = RingBall.of(rig, self.settings.spot_diameter)
         self._free_space = FreeSpace(rig, self.settings.rays, self.settings.spot_diameter)
+        self._scale = league_scale(rig.viewpoint_height / USUAL_HEIGHT, self.settings.spot_diameter / USUAL_BALL)
         self.reset()
         self.process(Frame.black(rig.width, rig.height))  # compiles, so no real frame waits
         self.reset()
@@ -132,7 +136,8 @@ class Segmenter:
         blobs = self._spots.find(frame, image, blobs)
         if self._ring:
             blobs = self._ring.refine(frame, image, blobs)
-        ends = self._free_space.find(frame, image, blobs, settings.obstacle_confidence, settings.ground_clearance)
+        clearance = settings.at_scale("ground_clearance", self._scale)
+        ends = self._free_space.find(frame, image, blobs, settings.obstacle_confidence, clearance)
         if self.rig.mask is None:
             lines = self._free_space.without_own_body(lines)
         return Features(frame.stamp, lines, *ends, blobs, self._lens.shift(frame))

@@ -5,8 +5,8 @@ import { ask, newestOnly } from "./link.js";
 
 const LEGENDS = {
   annotated: "Red: line points found. Blue: the field's lines by the pose. They match when the rig is right.",
-  grid: "Squares of 0.5 m on the floor. Red is forward, and green is left.",
-  birds_eye: "12 m across, with forward up. Lines are straight when the rig is right.",
+  grid: "Squares on the floor, of 0.5 m for a Middle Size robot. Red is forward, and green is left.",
+  birds_eye: "The floor from above, with forward up. Lines are straight when the rig is right.",
   panorama: "Forward is in the middle, and left is left.",
   labels: "Each pixel's colour class, over the image. Grey has none.",
   mask: "Purple pixels are never looked at.",
