@@ -121,7 +121,7 @@ def plan_scanlines(rig: Rig, rays: int, rings: int) -> tuple[Scanlines, Selectio
     near = np.flatnonzero(is_probe & (nearness > 1 / probe_range))
     if len(near) < 100:
         raise InputError("the rig shows almost no floor round the robot: check its mask, its heights and robot.radius")
-    wide = np.flatnonzero(is_probe & (nearness > 1 / farthest_ring))
+    wide = np.flatnonzero(is_probe & (nearness > 0.999 / farthest_ring))  # the last ring lies just there
     shuffled = np.random.default_rng(0).permutation
     scan = Scanlines(
         starts, rays, pixels.astype(np.uint16), nearness.astype(np.float32), np.array(ring_steps), masked,
