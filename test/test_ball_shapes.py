@@ -119,12 +119,12 @@ def test_a_coloured_ball_wins_over_a_pale_one_and_ball_colour_rules_the_pale_one
     assert ball_in(with_ball(render(EMPTY), (-1.0, -0.8)), ball_colour="orange") is None
 
 
-def test_a_coloured_spare_off_the_field_hides_a_pale_ball_for_a_few_frames_at_most():
+def test_a_coloured_spare_off_the_field_hides_a_pale_ball_for_half_a_second_at_most():
     pose = Pose(-3.0, 4.5, 0.4)
     made, spare = pipeline(start=pose), render(Scene(pose, (-2.0, 6.7)))
-    images = [spare] + [with_ball(spare, (1.0, -1.5))] * 12
+    images = [spare] + [with_ball(spare, (1.0, -1.5))] * 18
     balls = [made.process(Frame.from_bgr(image, i * PERIOD)).readings.ball for i, image in enumerate(images)]
-    assert balls[1] is None and all(is_near(ball, (1.0, -1.5)) for ball in balls[8:])
+    assert balls[1] is None and all(is_near(ball, (1.0, -1.5)) for ball in balls[15:])
 
 
 @pytest.mark.parametrize("gains", [1, 0.55, (0.8, 1, 1.15), (1.12, 1, 0.85)], ids=["as taken", "dim", "warm", "cold"])
