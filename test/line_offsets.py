@@ -11,13 +11,14 @@ from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.renderer import Renderer
+from omnivision_ros.simulation.ride import Motion
 from omnivision_ros.simulation.scene import Robot, Scene
 
 _MARGIN = 3.5  # pixels of carpet read on each side
 _NEAREST, _FARTHEST = 0.6, 6.0
 
 
-def _crossings(rig, field, pose):
+def _crossings(rig, field, pose, margin):
     """The middles of cuts across the lines, their unit directions, and their half lengths."""
     paths = [pose.inverse().transform(path) for path in field.line_paths(0.25)]
     points, runs = np.vstack([path[1:-1] for path in paths]), np.vstack([path[2:] - path[:-2] for path in paths])
@@ -27,7 +28,7 @@ def _crossings(rig, field, pose):
     across = (rig.floor_to_pixel(points + 0.01 * runs) - middles)[:, ::-1] * (1, -1)
     across /= np.hypot(*across.T)[:, None]
     edges = rig.floor_to_pixel(points + field.line_width / 2 * runs[:, ::-1] * (1, -1)) - middles
-    return middles, across, np.abs((edges * across).sum(axis=1)) + _MARGIN
+    return middles, across, np.abs((edges * across).sum(axis=1)) + margin
 
 
 def _centres(image, middles, across, reach):
@@ -44,8 +45,8 @@ def _centres(image, middles, across, reach):
     return (weights * steps).sum(axis=1) / weights.sum(axis=1), is_plain
 
 
-def offsets(ours, theirs, rig, field, pose):
-    cuts = _crossings(rig, field, pose)
+def offsets(ours, theirs, rig, field, pose, margin=_MARGIN):
+    cuts = _crossings(rig, field, pose, margin)
     (our, ours_plain), (their, theirs_plain) = _centres(ours, *cuts), _centres(theirs, *cuts)
     return (our - their)[ours_plain & theirs_plain]
 
@@ -59,4 +60,17 @@ def offsets_in_set(folder, every=1):
         robots = tuple(Robot(*pose.outward(robot["x"], robot["y"])) for robot in truth["obstacles"])
         ours = renderer.render(Scene(pose, ball and pose.outward(ball["x"], ball["y"]), robots))
         found.append(offsets(ours, cv2.imread(str(path)), rig, field, pose))
+    return np.concatenate(found)
+
+
+def offsets_in_drive(folder, every, **changes):
+    """Against a video whose truth has lean and twist, a readout of 14 ms and an exposure of 10 ms."""
+    rig, field = load_rig(folder / "rig.yaml"), load_field(folder / "field.yaml")
+    renderer, video, found = Renderer(rig, field, Effects(noise=0)), cv2.VideoCapture(folder / "robot/video.mp4"), []
+    for truth in map(json.loads, (folder / "robot/truth.jsonl").read_text().splitlines()):
+        theirs, pose = video.read()[1], Pose(**truth["pose"])
+        if truth["frame"] % every == 0:
+            motion = Motion(tuple(truth["lean"]), (*truth["velocity"], truth["turn_rate"]), 0.014, 0.01)
+            ours = renderer.render(Scene(pose), motion._replace(**changes))
+            found.append(offsets(ours, theirs, rig, field, pose, margin=9))
     return np.concatenate(found)

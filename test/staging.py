@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.geometry.profiles import Hyperbolic
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.pipeline import Pipeline
 from omnivision_ros.simulation.renderer import Renderer
@@ -41,6 +43,14 @@ def pipeline(field="msl18", start=None, **settings):
     if start is not None:
         made.start_near(start)
     return made
+
+
+def scaled_rig(rig, factor):
+    mirror, profile = rig.mirror, Hyperbolic(factor * rig.mirror.profile.a, factor * rig.mirror.profile.b)
+    mirror = replace(mirror, profile=profile, radius=factor * mirror.radius, apex=factor * mirror.apex)
+    centre = {"cx": rig.camera.cx + 0.013, "cy": rig.camera.cy + 0.007}  # or samples on the axes would round either way
+    camera = replace(rig.camera, position=factor * rig.camera.position, **centre)
+    return replace(rig, robot_radius=factor * rig.robot_radius, camera=camera, mirror=mirror)
 
 
 def seen_from(pose, place):

@@ -2,13 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from staging import FIELD, POSE, RIG, field_named, frame_of, is_at, pipeline, render
+from staging import FIELD, POSE, RIG, field_named, frame_of, is_at, pipeline, render, scaled_rig
 
 from omnivision_ros.drawing.views import Views
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.geometry.profiles import Hyperbolic
 from omnivision_ros.geometry.scale import scaled_field, scaled_pose
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer
 from omnivision_ros.pipeline import Pipeline
@@ -45,14 +44,6 @@ def test_walls_and_corners_that_cannot_be_are_refused(tmp_path, text, said):
     (tmp_path / "field.yaml").write_text(SMALL + text)
     with pytest.raises(InputError, match=said):
         load_field(tmp_path / "field.yaml")
-
-
-def scaled_rig(rig, factor):
-    mirror, profile = rig.mirror, Hyperbolic(factor * rig.mirror.profile.a, factor * rig.mirror.profile.b)
-    mirror = replace(mirror, profile=profile, radius=factor * mirror.radius, apex=factor * mirror.apex)
-    centre = {"cx": rig.camera.cx + 0.013, "cy": rig.camera.cy + 0.007}  # or samples on the axes would round either way
-    camera = replace(rig.camera, position=factor * rig.camera.position, **centre)
-    return replace(rig, robot_radius=factor * rig.robot_radius, camera=camera, mirror=mirror)
 
 
 def in_usual_metres(result, factor):

@@ -10,6 +10,7 @@ from typing import Any
 
 from omnivision_ros.bags import require_rosbags
 from omnivision_ros.cli.outputs import Pictures, rounded
+from omnivision_ros.cli.scene_options import with_options
 from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
@@ -46,6 +47,9 @@ def _truth(index: int, shot: Shot) -> dict[str, Any]:
             *(seen(one.x, one.y) | {"kind": "person", "marker": None} for one in scene.people),
             *(seen(one.x, one.y) | {"kind": "box", "marker": None} for one in scene.boxes),
         ],
+        "lean": [round(angle, 5) for angle in shot.motion.lean],
+        "turn_rate": round(shot.motion.twist[2], 5),
+        "velocity": [round(speed, 5) for speed in shot.motion.twist[:2]],
     }
 
 
@@ -79,7 +83,7 @@ def main(arguments: Namespace) -> None:
     truth = arguments.truth or out.parent / f"{out.stem if is_video else out.name}.jsonl"
     refuse_to_overwrite([arguments.scene, arguments.rig, arguments.field], [out, truth])
     rig, field = load_rig(arguments.rig), load_field(arguments.field)
-    script = load_scene(arguments.scene, field)
+    script = with_options(load_scene(arguments.scene, field), arguments)
     with (
         replacing(truth) as draft,
         draft.open("w", encoding="utf-8") as lines,

@@ -73,8 +73,12 @@ class Match:
         step, share = divmod(self._folded(time) / _STEP, 1)
         return np.asarray((1 - share) * self._paths[int(step)] + share * self._paths[int(step) + 1])
 
+    def pose(self, time: float, robot: int) -> Pose:
+        x, y = self.places(time)[robot - 1].tolist()
+        return Pose(x, y, wrap(robot + 2 * math.sin(0.5 * self._folded(time) + robot)))
+
     def scene(self, time: float, robot: int) -> Scene:
         places, (x, y, z) = self.places(time).tolist(), self.ball(time)
-        yaw = wrap(robot + 2 * math.sin(0.5 * self._folded(time) + robot))
         others = [Robot(at[0], at[1], "cyan" if i < self.players else "magenta") for i, at in enumerate(places)]
-        return Scene(Pose(*others.pop(robot - 1)[:2], yaw), (x, y), tuple(others), ball_height=z)
+        del others[robot - 1]
+        return Scene(self.pose(time, robot), (x, y), tuple(others), ball_height=z)

@@ -25,7 +25,7 @@ def along(path: Array, time: float) -> list[float]:
     return [a + share * (b - a) for a, b in zip(start[1:], end[1:], strict=True)]
 
 
-def walking(person: Person, path: Array, time: float) -> Person:
+def walking(person: Person, path: Array, time: float, scale: float = 1.0) -> Person:
     """A person on a path of time, x and y. They face the way that they last went, and stand with their feet level."""
     x, y = along(path, time)
     steps = np.diff(path[:, 1:], axis=0)
@@ -35,7 +35,7 @@ def walking(person: Person, path: Array, time: float) -> Person:
         return person._replace(x=x, y=y)
     move = moves[max(int(path[moves, 0].searchsorted(time, "right")) - 1, 0)]
     # A whole number of paces, so that the feet are level at each row of the path.
-    paces = max(round(lengths[move] / _PACE), 1)
+    paces = max(round(lengths[move] / (scale * _PACE)), 1)
     share = math.dist((x, y), path[move, 1:]) / lengths[move]
     stride = lengths[move] / paces * math.sin(math.pi * paces * share)
     return person._replace(x=x, y=y, yaw=math.atan2(steps[move, 1], steps[move, 0]), stride=float(stride))
@@ -76,21 +76,22 @@ class Body(NamedTuple):
 class Ball:
     """It rolls, flies, and bounces off the floor, robots and panels. It has no spin and meets no air."""
 
-    def __init__(self, x: float, y: float, panels: Array) -> None:
-        """`panels` are rows of x0, y0, x1, y1 and height."""
-        self.x, self.y, self.z = x, y, BALL_RADIUS
+    def __init__(self, x: float, y: float, panels: Array, radius: float = BALL_RADIUS, scale: float = 1.0) -> None:
+        """`panels` are rows of x0, y0, x1, y1 and height. `scale` is that of the robots."""
+        self._radius, self._robot_height = radius, scale * ROBOT_HEIGHT
+        self.x, self.y, self.z = x, y, radius
         self.vx = self.vy = self.vz = 0.0
         self._starts, self._runs, self._heights = panels[:, :2], panels[:, 2:4] - panels[:, :2], panels[:, 4]
         self._checked_at, self._leeway = (x, y), 0.0  # no panel is within reach until it has gone that far
 
     def step(self, seconds: float, bodies: Iterable[Body]) -> None:
-        if self.z > BALL_RADIUS or self.vz > 0:
+        if self.z > self._radius or self.vz > 0:
             self._fly(seconds)
         elif speed := math.hypot(self.vx, self.vy):
             kept = max(1 - _ROLLING * seconds / speed, 0.0)
             self.vx, self.vy = kept * self.vx, kept * self.vy
         self.x, self.y = self.x + seconds * self.vx, self.y + seconds * self.vy
-        if self.z < ROBOT_HEIGHT + BALL_RADIUS:
+        if self.z < self._robot_height + self._radius:
             for body in bodies:
                 self._bounce(body, _BOUNCE_OFF_ROBOT)
         if math.dist((self.x, self.y), self._checked_at) >= self._leeway:
@@ -101,18 +102,18 @@ class Ball:
         shares = ((offsets * self._runs).sum(axis=1) / (self._runs**2).sum(axis=1)).clip(0, 1)
         nearest = self._starts + shares[:, None] * self._runs
         self._checked_at = self.x, self.y
-        self._leeway = float(np.hypot(*(nearest - self._checked_at).T).min(initial=np.inf)) - BALL_RADIUS
+        self._leeway = float(np.hypot(*(nearest - self._checked_at).T).min(initial=np.inf)) - self._radius
         for x, y in nearest[self._heights > self.z].tolist():
             self._bounce(Body(x, y, 0.0, 0.0, 0.0), _BOUNCE)
 
     def _fly(self, seconds: float) -> None:
         self.z += seconds * (self.vz - GRAVITY * seconds / 2)
         self.vz -= GRAVITY * seconds
-        if self.z <= BALL_RADIUS:
-            self.z, self.vz = BALL_RADIUS, -_BOUNCE * self.vz if -_BOUNCE * self.vz > _LEAST_HOP else 0.0
+        if self.z <= self._radius:
+            self.z, self.vz = self._radius, -_BOUNCE * self.vz if -_BOUNCE * self.vz > _LEAST_HOP else 0.0
 
     def _bounce(self, body: Body, kept: float) -> None:
-        gap, reach = math.hypot(self.x - body.x, self.y - body.y), body.radius + BALL_RADIUS
+        gap, reach = math.hypot(self.x - body.x, self.y - body.y), body.radius + self._radius
         if gap >= reach:
             return
         nx, ny = ((self.x - body.x) / gap, (self.y - body.y) / gap) if gap else (1.0, 0.0)

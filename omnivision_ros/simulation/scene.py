@@ -1,11 +1,12 @@
 """What the simulator shows, and a built-in play to fill it."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 
+# In metres, for the Middle Size League. For a robot of another size they are multiplied by `world_scale`.
 BALL_RADIUS = 0.11
 ROBOT_RADIUS = 0.25
 ROBOT_HEIGHT = 0.8
@@ -111,6 +112,10 @@ class Cylinder(NamedTuple):
     colour: BGR
 
 
+Thing = TypeVar("Thing", Pose, Robot, Person, Box, Mat, Cable, Hall, Cylinder)
+_LENGTHS = {"x", "y", "stride", "length", "width", "height", "radius", "bottom", "top", "margin", "barrier"}
+
+
 class Scene(NamedTuple):
     """Everything is placed on the field."""
 
@@ -127,6 +132,26 @@ class Scene(NamedTuple):
     mats: tuple[Mat, ...] = ()
     cables: tuple[Cable, ...] = ()
     hall: Hall | None = None  # None is `BORDER` of carpet in an empty, light grey hall
+    ball_radius: float = BALL_RADIUS
+
+    def scaled(self, factor: float) -> "Scene":
+        """With every length that it holds multiplied."""
+        if factor == 1:
+            return self
+
+        def times(thing: Thing) -> Thing:
+            return thing._replace(**{name: factor * getattr(thing, name) for name in _LENGTHS & set(thing._fields)})
+
+        cables = (
+            times(one)._replace(points=tuple((factor * x, factor * y) for x, y in one.points)) for one in self.cables
+        )
+        return self._replace(
+            pose=times(self.pose), ball=self.ball and (factor * self.ball[0], factor * self.ball[1]),
+            ball_height=factor * self.ball_height, ball_radius=factor * self.ball_radius,
+            robots=tuple(map(times, self.robots)), people=tuple(map(times, self.people)),
+            cylinders=tuple(map(times, self.cylinders)), boxes=tuple(map(times, self.boxes)),
+            mats=tuple(map(times, self.mats)), cables=tuple(cables), hall=self.hall and times(self.hall),
+        )  # fmt: skip
 
 
 def between(first: Scene, last: Scene, share: float) -> Scene:

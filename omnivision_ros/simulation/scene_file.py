@@ -1,6 +1,7 @@
 """Reading scene files. docs/simulator.md describes them."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 from omnivision_ros.compiled import Array
 from omnivision_ros.documents import Section, read_document
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.geometry.scale import BALL_LIMITS
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import Slip
+from omnivision_ros.simulation.ride import MOST_LEAN, MOST_SWAY, Suspension
 from omnivision_ros.simulation.scene import BORDER, COLOURS, Box, Cable, Hall, Mat, Paint, Person, Robot
 from omnivision_ros.simulation.world import Script
 
@@ -32,7 +35,7 @@ _SIZES = (0.005, 20.0)  # metres, least and most, of a box, a mat or a cable's w
 def load_scene(source: str | Path, field: Field) -> Script:
     """Read a scene file, or the preset of that name. Raises `InputError`."""
     document = read_document(source, "scene")
-    document.allow(*_KEYS, *_HALL_KEYS)
+    document.allow(*_KEYS, "body", *_HALL_KEYS)
     document.number("version")
     robots = _listed(document, "robots", "marker", "shirt", "base", "path")
     people = _listed(document, "people", "trousers", "shoes", "shirt", "yaw", "path")
@@ -50,7 +53,7 @@ def load_scene(source: str | Path, field: Field) -> Script:
     if "carpet" in document:
         given["carpet"] = _bounded(document, "carpet", document.vector("carpet", 3), 0, 255)[::-1]
     script = dataclasses.replace(script, **given, **_ball(document, field), slip=_slip(document))
-    script = dataclasses.replace(script, hall=_hall(document, script.seed))
+    script = dataclasses.replace(script, hall=_hall(document, script.seed), suspension=_suspension(document))
     return dataclasses.replace(script, **_look(document, script.fps, field))
 
 
@@ -160,12 +163,23 @@ def _path(section: Section, columns: int, field: Field, border: float = BORDER) 
 def _ball(document: Section, field: Field) -> dict[str, Any]:
     if "ball" not in document:
         return {}
-    ball = document.section("ball", "position", "colour", "kicks")
+    ball = document.section("ball", "position", "colour", "kicks", "diameter")
     position, kicks = ball.vector("position", 2), _timed_rows(ball, "kicks", 4)
     _check_places(ball, "position", position, field)
     _bounded(ball, "kicks", kicks[:, 1:], -FASTEST, FASTEST)
     colour = _paint(ball, "colour") if "colour" in ball else "orange"
-    return {"ball": tuple(position.tolist()), "ball_colour": colour, "kicks": kicks}
+    diameter = ball.metres("diameter", *BALL_LIMITS) if "diameter" in ball else None
+    return {"ball": tuple(position.tolist()), "ball_colour": colour, "kicks": kicks, "ball_diameter": diameter}
+
+
+def _suspension(document: Section) -> Suspension:
+    body = _optional(document, "body", "lean", "sway", "shake")
+    given = _numbers(body, {"sway": math.inf, "shake": math.inf})
+    given |= {"lean": tuple(body.vector("lean", 2).tolist())} if "lean" in body else {}
+    for key, value in given.items():
+        if np.abs(value).max() > (most := MOST_SWAY if key == "sway" else MOST_LEAN):
+            body.fail(key, f"is over {most:g}; angles are in radians, not degrees")
+    return Suspension(**given)
 
 
 def _slip(document: Section) -> Slip:
@@ -177,7 +191,7 @@ def _slip(document: Section) -> Slip:
 
 
 def _look(document: Section, fps: int, field: Field) -> dict[str, Any]:
-    camera = _optional(document, "camera", *_CAMERA, "exposure")
+    camera = _optional(document, "camera", *_CAMERA, "exposure", "readout")
     light = _optional(document, "light", *_LIGHT, "slant", "patches", "gains", "flicker")
     effects = _numbers(camera, _CAMERA) | _numbers(light, _LIGHT)
     if "slant" in light:
@@ -195,8 +209,14 @@ def _look(document: Section, fps: int, field: Field) -> dict[str, Any]:
     if "flicker" in light:
         flicker = light.section("flicker", "depth", "hz")
         given["flicker"] = flicker.number("depth", 0, 1), flicker.number("hz", 0, 1000)
-    if "exposure" in camera:
-        given["exposure"] = camera.number("exposure", 0)
-        if given["exposure"] > 1 / fps + 1e-9:
-            camera.fail("exposure", f"is {given['exposure']:g} s, but a frame lasts only {1 / fps:.4g} s")
+    for key, least in (("exposure", 0), ("readout", -math.inf)):
+        if key in camera:
+            given[key] = camera.number(key, least)
+            if fault := outlasts_frame(given[key], fps):
+                camera.fail(key, fault)
     return given
+
+
+def outlasts_frame(seconds: float, fps: float) -> str:
+    """What is wrong with an exposure or a readout time, if anything."""
+    return f"is {seconds:g} s, but a frame lasts only {1 / fps:.4g} s" if abs(seconds) > 1 / fps + 1e-9 else ""

@@ -13,7 +13,6 @@ from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.hall import barrier_of, furnish
 from omnivision_ros.simulation.scene import (
-    BALL_RADIUS,
     COLOURS,
     GOAL_DEPTH,
     ROBOT_HEIGHT,
@@ -61,12 +60,12 @@ _TORSO = (0.19, 0.9, 1.5)
 _HEAD_RADIUS, _SKIN = 0.11, (120, 150, 200)
 
 
-def panels_of(field: Field) -> Array:
+def panels_of(field: Field, scale: float = 1.0) -> Array:
     """Walls and goals as rows of x0, y0, x1, y1, height and colour."""
-    height = field.wall_height or (WALL_HEIGHT if field.has_paint else _CORRIDOR_HEIGHT)
+    height = field.wall_height or scale * (WALL_HEIGHT if field.has_paint else _CORRIDOR_HEIGHT)
     rows = [[*wall, height, *COLOURS[field.wall_colour]] for wall in field.walls]
     for goal in field.goals:
-        back, side = goal.x + math.copysign(GOAL_DEPTH, goal.x), goal.width / 2
+        back, side = goal.x + math.copysign(scale * GOAL_DEPTH, goal.x), goal.width / 2
         for panel in ((back, -side, back, side), (goal.x, side, back, side), (goal.x, -side, back, -side)):
             rows.append([*panel, goal.height, *COLOURS[goal.colour]])
     return np.array(rows, float).reshape(-1, 8)
@@ -155,7 +154,7 @@ class Solids:
         rows += [_cylinder(*cylinder) for cylinder in scene.cylinders]
         rows += [_block(box, box.height) for box in scene.boxes]
         if scene.ball is not None:
-            rows.append(_sphere(*scene.ball, scene.ball_height, BALL_RADIUS, scene.ball_colour))
+            rows.append(_sphere(*scene.ball, scene.ball_height, scene.ball_radius, scene.ball_colour))
         return _seen_from(scene.pose, np.vstack([self._fixed_in(scene.hall), _table(rows)]))
 
 

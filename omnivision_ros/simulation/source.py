@@ -12,6 +12,7 @@ from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import scaled_field, world_scale
 from omnivision_ros.simulation.match import Match
 from omnivision_ros.simulation.renderer import Renderer
 from omnivision_ros.simulation.scene import Scene, play
@@ -24,9 +25,11 @@ class Simulator(Source):
 
     def __init__(self, rig: Rig, field: Field, fps: float, robot: int = 0) -> None:
         self._fps, self.is_live = fps or USUAL_FPS, bool(robot)
-        self._scene: Callable[[float], Scene] = functools.partial(play, field)
+        self._scale = world_scale(rig, field)
+        shrunk = scaled_field(field, 1 / self._scale)
+        self._scene: Callable[[float], Scene] = functools.partial(play, shrunk)
         if robot:
-            if robot > (match := Match(field)).players:
+            if robot > (match := Match(shrunk)).players:
                 raise InputError(f"robot_id is {robot}, but the simulated team has {match.players} robots")
             self._scene = functools.partial(match.scene, robot=robot)
         self._renderer = Renderer(rig, field)
@@ -41,7 +44,7 @@ class Simulator(Source):
     def events(self) -> Generator[Event, None, None]:
         odometry, before = Pose(0.0, 0.0, 0.0), None
         for stamp in self._stamps():
-            scene = self._scene(stamp)
+            scene = self._scene(stamp).scaled(self._scale)
             frame = Frame.from_bgr(self._renderer.render(scene), stamp)
             step, before = (before or scene.pose).inverse().compose(scene.pose), scene.pose
             odometry = odometry.compose(Pose(1.03 * step.x, 0.98 * step.y, 1.02 * step.yaw))

@@ -20,21 +20,11 @@ from omnivision_ros.simulation.shapes import (
     overlap,
     shade,
 )
+from omnivision_ros.simulation.sight import SECTORS, Sight, ray_of, spread_at
 
-_SECTORS = 128
+_SECTOR_ERROR = 0.005  # rad by which a ray's sector may be wrong
 _PAINT = 225.0  # grey level of the lines
 _FLAT_BLUR = 0.1  # metres beyond a mat or a cable within which a pixel may show a part of it
-
-
-class Sight(NamedTuple):
-    """What depends on the rig alone."""
-
-    rays: Array
-    floor: Array  # each pixel's floor point, and how far from it the pixel reaches
-    spread: Array  # that point's change along u and along v
-    sectors: Array  # of each ray's bearing
-    axis: Array  # x, y of the upright line that the rays leave
-    skew: float  # the most by which a ray misses that line
 
 
 class Ground(NamedTuple):
@@ -64,24 +54,10 @@ class _Listing(NamedTuple):
     spans: Array  # for each thing, the squares of its least and greatest range
 
 
-def sight_of(rays: Array) -> Sight:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        points = rays[..., :2] - rays[..., 3:5] * rays[..., 2:3] / np.where(rays[..., 5:] < 0, rays[..., 5:], np.nan)
-    spread = np.dstack([np.gradient(points, axis=1), np.gradient(points, axis=0)])
-    floor = np.dstack(
-        [points, (np.hypot(spread[..., 0], spread[..., 1]) + np.hypot(spread[..., 2], spread[..., 3])) / 2]
-    )
-    bearings = np.arctan2(rays[..., 4], rays[..., 3])
-    sectors = np.asarray(((np.nan_to_num(bearings) / math.tau + 0.5) * _SECTORS).astype(int) % _SECTORS, np.uint8)
-    axis = np.nanmean(rays[..., :2], axis=(0, 1), dtype=float)
-    misses = (rays[..., 0] - axis[0]) * np.sin(bearings) - (rays[..., 1] - axis[1]) * np.cos(bearings)
-    return Sight(rays, floor, spread, sectors, axis, max(float(np.nanmax(np.abs(misses))), 0.02))
-
-
 @compiled
 def _by_sector(outlines: Array, axis: Array, skew: float) -> _Listing:
     """`outlines` are the rows of solids, flats or shadows."""
-    rows, counts = np.empty((_SECTORS, len(outlines)), np.uint32), np.zeros(_SECTORS, np.int64)
+    rows, counts = np.empty((SECTORS, len(outlines)), np.uint32), np.zeros(SECTORS, np.int64)
     spans = np.empty((len(outlines), 2))
     for k in range(len(outlines)):
         x, y, a, b = outlines[k, X] - axis[0], outlines[k, Y] - axis[1], outlines[k, RUN_X], outlines[k, RUN_Y]
@@ -92,9 +68,9 @@ def _by_sector(outlines: Array, axis: Array, skew: float) -> _Listing:
         turn = ((math.atan2(y + b, x + a) - math.atan2(y, x) + math.pi) % math.tau - math.pi) / 2
         middle = math.atan2(y, x) + turn
         half = abs(turn) + math.asin(reach / distance) if distance > reach else math.pi
-        for sector in range(_SECTORS):
-            bearing = ((sector + 0.5) / _SECTORS - 0.5) * math.tau
-            if abs((bearing - middle + math.pi) % math.tau - math.pi) < half + math.pi / _SECTORS:
+        for sector in range(SECTORS):
+            bearing = ((sector + 0.5) / SECTORS - 0.5) * math.tau
+            if abs((bearing - middle + math.pi) % math.tau - math.pi) < half + math.pi / SECTORS + _SECTOR_ERROR:
                 rows[sector, counts[sector]] = k
                 counts[sector] += 1
     return _Listing(rows, counts, spans)
@@ -131,14 +107,14 @@ def _draw_floor(
     line_scale, light_scale = 1 / field.cell, light.shape[1] / (2 * ground.half_length)
     for i in range(len(pixels)):
         u, v = pixels[i, 0], pixels[i, 1]
-        ahead, left = floor[v, u, 0], floor[v, u, 1]
+        ahead, left = floor[v, 0, u], floor[v, 1, u]
         x, y = x0 + cos * ahead - sin * left, y0 + sin * ahead + cos * left
         if not (abs(x) < half_length and abs(y) < half_width):
             image[v, u, 0], image[v, u, 1], image[v, u, 2] = hall[0], hall[1], hall[2]
             continue
         paint = darkness = 0.0
-        if _look_up(distance, x * line_scale, y * line_scale) < ground.half_line + field.cell + floor[v, u, 2]:
-            a, b, c, d = sight.spread[v, u, 0], sight.spread[v, u, 1], sight.spread[v, u, 2], sight.spread[v, u, 3]
+        if _look_up(distance, x * line_scale, y * line_scale) < ground.half_line + field.cell + floor[v, 2, u]:
+            a, b, c, d = spread_at(floor, u, v)
             spread = cos * a - sin * b, sin * a + cos * b, cos * c - sin * d, sin * c + cos * d
             line = int(_look_up(nearest, x * line_scale, y * line_scale))
             paint = _paint(field.shapes, line, x, y, spread, ground.half_line)
@@ -157,7 +133,8 @@ def _draw_floor(
         for slot in range(covered.counts[sector]):
             k = covered.rows[sector, slot]
             if covered.spans[k, 0] <= reach <= covered.spans[k, 1]:
-                share = cover(flats, k, ahead, left, floor[v, u, 2])
+                a, b, c, d = spread_at(floor, u, v)
+                share = cover(flats, k, ahead, left, (math.hypot(a, b) + math.hypot(c, d)) / 2)
                 for channel in range(3 if share > 0 else 0):
                     below = (1 - share) * image[v, u, channel]
                     image[v, u, channel] = int(below + share * lit * flats[k, COLOUR + channel])
@@ -167,21 +144,20 @@ def _draw_floor(
 def _draw_solids(
     sight: Sight, ground: Ground, pose: Array, solids: Array, listing: _Listing, pixels: Array, image: Array
 ) -> None:
-    cos, sin, rays = math.cos(pose[2]), math.sin(pose[2]), sight.rays
+    cos, sin, rays, frames = math.cos(pose[2]), math.sin(pose[2]), sight.rays, sight.frames
     light_scale = ground.light.shape[1] / (2 * ground.half_length)
     for i in range(len(pixels)):
         u, v = pixels[i, 0], pixels[i, 1]
         sector = sight.sectors[v, u]
         if not listing.counts[sector]:
             continue
-        reach = (sight.floor[v, u, 0] - sight.axis[0]) ** 2 + (sight.floor[v, u, 1] - sight.axis[1]) ** 2
+        reach = (sight.floor[v, 0, u] - sight.axis[0]) ** 2 + (sight.floor[v, 1, u] - sight.axis[1]) ** 2
         nearest, seen, seen_lit, ahead, left = 1e3, -1, 0.0, 0.0, 0.0
         for slot in range(listing.counts[sector]):
             k = listing.rows[sector, slot]
             if reach < listing.spans[k, 0]:  # the ray ends on the floor before it
                 continue
-            x, y, z = rays[v, u, 0], rays[v, u, 1], rays[v, u, 2]
-            dx, dy, dz = rays[v, u, 3], rays[v, u, 4], rays[v, u, 5]
+            (x, y, z), (dx, dy, dz) = ray_of(rays, frames, u, v)
             length, lit = hit(solids, k, (x, y, z), (dx, dy, dz))
             if length < nearest and z + length * dz > 0:
                 nearest, seen, seen_lit, ahead, left = length, k, lit, x + length * dx, y + length * dy

@@ -11,12 +11,16 @@ from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.scale import world_scale
 from omnivision_ros.simulation.effects import Effects
-from omnivision_ros.simulation.hall import barrier_of, carpet_half_size, rectangle
+from omnivision_ros.simulation.hall import barrier_of, rectangle
 from omnivision_ros.simulation.motion import Ball, Body, Slip, along, driven, walking
 from omnivision_ros.simulation.renderer import Renderer
+from omnivision_ros.simulation.ride import Motion, Suspension
 from omnivision_ros.simulation.scene import (
+    BALL_RADIUS,
     BGR,
+    BORDER,
     CARPET,
     ROBOT_RADIUS,
     Box,
@@ -31,6 +35,7 @@ from omnivision_ros.simulation.scene import (
 from omnivision_ros.simulation.solids import panels_of
 
 COMMAND_LIFE = 0.5  # seconds, after which a robot that hears no more stops
+_REMEMBERED = 1.0  # seconds of commands that are kept, since the lean follows the recent past
 _PERSON_RADIUS = 0.18  # metres, as the ball meets one
 _TICK = 1 / 400  # of the ball's physics, whatever the frame rate; the fastest ball goes under its radius in one
 
@@ -58,6 +63,9 @@ class Script:
     mats: tuple[Mat, ...] = ()
     cables: tuple[Cable, ...] = ()
     hall: Hall | None = None
+    suspension: Suspension = member(default_factory=Suspension)
+    readout: float = 0.0
+    ball_diameter: float | None = None  # None suits the robot's scale
 
     @property
     def frames(self) -> int:
@@ -70,10 +78,11 @@ class _Command(NamedTuple):
     velocity: tuple[float, float, float]
 
 
-def _barriers(script: Script, field: Field) -> Array:
+def _barriers(script: Script, field: Field, scale: float) -> Array:
     """Walls, goals, boxes and the hall's barrier, and a net round them all."""
-    net = np.column_stack([rectangle(*carpet_half_size(field, None)), np.full(4, np.inf)])
-    panels = [panels_of(field)[:, :5], barrier_of(field, script.hall)[:, :5], net]
+    border = max(scale, 1.0) * BORDER
+    net = np.column_stack([rectangle(field.length / 2 + border, field.width / 2 + border), np.full(4, np.inf)])
+    panels = [panels_of(field, scale)[:, :5], barrier_of(field, script.hall)[:, :5], net]
     for box in script.boxes:
         ends = Pose(box.x, box.y, box.yaw).transform(rectangle(box.length / 2, box.width / 2).reshape(-1, 2))
         panels.append(np.column_stack([ends.reshape(-1, 4), np.full(4, box.height)]))
@@ -83,24 +92,35 @@ def _barriers(script: Script, field: Field) -> Array:
 class World:
     """Time only goes forward."""
 
-    def __init__(self, script: Script, field: Field, own_radius: float) -> None:
+    def __init__(self, script: Script, field: Field, own_radius: float, scale: float = 1.0) -> None:
         self._script, self._paths = script, [path for _, path in script.robots + script.people]
-        self._radii = [own_radius] + [ROBOT_RADIUS] * len(script.robots) + [_PERSON_RADIUS] * len(script.people)
-        self._command: _Command | None = None
+        radii = [ROBOT_RADIUS] * len(script.robots) + [_PERSON_RADIUS] * len(script.people)
+        self._scale, self._radii = scale, [own_radius, *(scale * radius for radius in radii)]
+        self._ball_radius = script.ball_diameter / 2 if script.ball_diameter else scale * BALL_RADIUS
+        self._commands: list[_Command] = []
         self._time, self._ticks, self._kicks = 0.0, 0, script.kicks.tolist()
-        self._ball = Ball(*script.ball, _barriers(script, field)) if script.ball else None
+        self._ball = script.ball and Ball(*script.ball, _barriers(script, field, scale), self._ball_radius, scale)
         self._ball_before, self._places_before = self._ball_place(), self._places(0.0)
 
     def command(self, forward: float, left: float, turn: float) -> None:
         """From the latest scene on, the robot that looks leaves its path and keeps this velocity."""
-        self._command = _Command(self._time, self._pose(self._time), (forward, left, turn))
+        commands, latest = self._commands, _Command(self._time, self._pose(self._time), (forward, left, turn))
+        while len(commands) > 1 and commands[1].time < self._time - _REMEMBERED:
+            del commands[0]
+        if commands and commands[-1].time == self._time:
+            del commands[-1]
+        commands.append(latest)
 
     def _pose(self, time: float) -> Pose:
-        if self._command is None:
-            x, y, yaw = along(self._script.path, time)
-            return Pose(x, y, wrap(yaw))
-        since, pose, velocity = self._command
-        return driven(pose, velocity, min(time - since, COMMAND_LIFE))
+        for since, pose, velocity in reversed(self._commands):
+            if since <= time:
+                return driven(pose, velocity, min(time - since, COMMAND_LIFE))
+        x, y, yaw = along(self._script.path, time)
+        return Pose(x, y, wrap(yaw))
+
+    def motion(self, time: float) -> Motion:
+        script = self._script
+        return script.suspension.motion(self._pose, time, script.readout, script.exposure)
 
     def _places(self, time: float) -> list[list[float]]:
         return [list(self._pose(time)[:2]), *(along(path, time) for path in self._paths)]
@@ -129,8 +149,9 @@ class World:
         blue, green, red = (flicker * gain for gain in along(script.gains, time))
         scene = Scene(
             self._pose(time), None, robots, script.ball_colour, script.carpet, (blue, green, red),
-            people=tuple(walking(person, path, time) for person, path in script.people),
+            people=tuple(walking(person, path, time, self._scale) for person, path in script.people),
             boxes=script.boxes, mats=script.mats, cables=script.cables, hall=script.hall,
+            ball_radius=self._ball_radius,
         )  # fmt: skip
         if self._ball is None:
             return scene
@@ -148,13 +169,14 @@ class Shot(NamedTuple):
     image: Array
     scene: Scene
     odometry: Pose
+    motion: Motion
 
 
 class Simulation:
     """The frames of a script, one after another."""
 
     def __init__(self, script: Script, rig: Rig, field: Field) -> None:
-        self.script, self.world = script, World(script, field, rig.robot_radius)
+        self.script, self.world = script, World(script, field, rig.robot_radius, world_scale(rig, field))
         self._renderer = Renderer(rig, field, script.effects, script.seed)
         self._random = np.random.default_rng([script.seed, 2])
         self._frame, self._odometry, self._pose = 0, Pose(0.0, 0.0, 0.0), self.world.scene(0.0).pose
@@ -164,8 +186,9 @@ class Simulation:
         first, scene, last = (self.world.scene(time + offset) for offset in (-half, 0.0, half))
         step, self._pose = self._pose.inverse().compose(scene.pose), scene.pose
         self._odometry = self._odometry.compose(self.script.slip.measured(step, self._random))
-        image = self._renderer.expose(first._replace(light=scene.light), last)
-        return Shot(time, image, scene, self._odometry)
+        motion = self.world.motion(time)
+        image = self._renderer.expose(first._replace(light=scene.light), last, motion)
+        return Shot(time, image, scene, self._odometry, motion)
 
     def next_shot(self) -> Shot:
         self._frame += 1
