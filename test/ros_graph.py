@@ -19,7 +19,7 @@ from omnivision_ros.messages.packer import stamp_of  # noqa: E402
 from omnivision_ros.nodes.links import message_type  # noqa: E402
 from omnivision_ros.nodes.tuning import tune_process  # noqa: E402
 
-PATIENCE = 180.0  # seconds; a node may have to compile first
+PATIENCE = 60.0  # seconds; a node may have to compile first
 OK, WARN, ERROR = b"\0", b"\1", b"\2"
 
 
@@ -119,8 +119,8 @@ class Graph:
 
     def spin(self, seconds):
         deadline = time.monotonic() + seconds
-        while (left := deadline - time.monotonic()) > 0:
-            self._executor.spin_once(timeout_sec=left)
+        while time.monotonic() < deadline:
+            self._executor.spin_once(timeout_sec=0.005)  # with a new timeout, it starts again at the first topic
 
     def wait(self, condition, meanwhile=lambda: None, patience=PATIENCE):
         """Until `condition()` holds. Fails with the nodes' output if it never does, or if one of them fails."""

@@ -39,6 +39,7 @@ class Markers:
     ) -> Message:
         marker = self._packer.stamped("visualization_msgs/Marker", self._stamp, self._frame)
         marker.ns, marker.type, marker.action = name, shape, 0 if pose else _DELETE
+        marker.frame_locked = self._frame is None  # RViz then takes the newest transform, as this image's may be late
         marker.id = sum(other.ns == name for other in self.message.markers)
         set_pose(marker.pose, pose or _ORIGIN)
         marker.pose.position.z = float(z)

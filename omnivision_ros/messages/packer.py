@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.messages.transforms import Quaternion
 
 Message = Any
 
@@ -56,7 +57,7 @@ def set_pose(message: Message, pose: Pose) -> None:
 
 
 def yaw_of(q: Message) -> float:
-    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    return Quaternion(q.x, q.y, q.z, q.w).yaw
 
 
 def pose_of(message: Message) -> Pose:
@@ -69,11 +70,13 @@ class ImuYaw:
     def __init__(self) -> None:
         self._stamp, self._sum = 0, 0.0
 
-    def read(self, message: Message) -> float:
-        q, stamp = message.orientation, stamp_of(message)
+    def read(self, message: Message, mount: Quaternion | None = None) -> float:
+        """The robot's, if `mount` says how the IMU is turned in the robot frame."""
+        q, stamp, rates = message.orientation, stamp_of(message), message.angular_velocity
         if message.orientation_covariance[0] >= 0 and (q.x or q.y or q.z):
-            self._sum = yaw_of(q)
-        elif 0 < stamp - self._stamp < 5e8 and math.isfinite(message.angular_velocity.z):
-            self._sum += message.angular_velocity.z * (stamp - self._stamp) / 1e9
+            self._sum = Quaternion(q.x, q.y, q.z, q.w).compose(mount.inverse()).yaw if mount else yaw_of(q)
+        elif 0 < stamp - self._stamp < 5e8:
+            rate = mount.rotate((rates.x, rates.y, rates.z))[2] if mount else rates.z
+            self._sum += rate * (stamp - self._stamp) / 1e9 if math.isfinite(rate) else 0.0
         self._stamp = stamp
         return self._sum

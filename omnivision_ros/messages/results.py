@@ -178,10 +178,12 @@ def unpack_obstacles(message: Message) -> tuple[Obstacle, ...]:
     return tuple(found)
 
 
-def pack_scan(packer: Packer, stamp: int, features: Features) -> Message:
+def pack_scan(packer: Packer, stamp: int, features: Features, scan_time: float = 0.0) -> Message:
+    """All rays are of one image, so `time_increment` is zero."""
     message, ranges = packer.stamped("sensor_msgs/LaserScan", stamp), scan_ranges(features)
     message.angle_increment = math.tau / max(len(ranges), 1)
     message.angle_min, message.angle_max = -math.pi, math.pi - message.angle_increment
+    message.scan_time = scan_time
     message.range_min, message.range_max = 0.05, FARTHEST
     message.ranges = packer.floats(ranges)
     return message

@@ -2,7 +2,9 @@
 
 import struct
 
-PREFIX = 4  # bytes that name the flavour; alignment counts from their end
+FLAVOUR = b"\0\1\0\0"  # little-endian
+PREFIX = len(FLAVOUR)  # alignment counts from its end
+HEADER_FRAME = PREFIX + 8  # where a stamped message names its frame
 
 
 def text(value: str) -> bytes:
@@ -14,11 +16,22 @@ def aligned(head: bytes, size: int = 4) -> bytes:
 
 
 def header(stamp: int, frame_id: str) -> bytes:
-    return aligned(b"\0\1\0\0" + struct.pack("<iI", *divmod(stamp, 10**9)) + text(frame_id))
+    return aligned(FLAVOUR + struct.pack("<iI", *divmod(stamp, 10**9)) + text(frame_id))
+
+
+def byte_order(serialized: bytes) -> str:
+    return "<" if serialized[1:2] != b"\0" else ">"
+
+
+def read_frame(serialized: bytes, at: int = HEADER_FRAME) -> tuple[str, int]:
+    """A frame's name as tf2 takes it, and where the next field begins."""
+    (length,) = struct.unpack_from(byte_order(serialized) + "I", serialized, at)
+    name = serialized[at + 4 : at + 3 + length].decode(errors="replace").lstrip("/")
+    return name, at + 4 + length + -length % 4
 
 
 def read_header(serialized: bytes) -> tuple[str, int, int]:
     """The byte order for `struct`, the stamp, and where the next field begins. Raises `struct.error`."""
-    order = "<" if serialized[1:2] != b"\0" else ">"
+    order = byte_order(serialized)
     seconds, nanoseconds, length = struct.unpack_from(order + "iII", serialized, PREFIX)
     return order, seconds * 10**9 + nanoseconds, PREFIX + 12 + length + -length % 4

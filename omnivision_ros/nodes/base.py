@@ -1,6 +1,7 @@
 """What all nodes share: parameters from settings, topics, and diagnostics."""
 
 import functools
+import re
 import socket
 import time
 from collections.abc import Callable
@@ -14,9 +15,13 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from omnivision_ros.errors import InputError
+from omnivision_ros.messages import wire
+from omnivision_ros.messages.features import FEATURES
 from omnivision_ros.messages.packer import Message, Packer
+from omnivision_ros.messages.standard import Forms, installed
 from omnivision_ros.nodes.links import Bus, Listener, Outlet, RosPacker, Value, subscribe
 from omnivision_ros.nodes.parameters import BY_NODE, OFF_ROBOT, SharedSettings
+from omnivision_ros.nodes.tf_port import TfPort
 from omnivision_ros.settings import Setting, Settings
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -42,11 +47,17 @@ def _plain(value: Any) -> Any:
     return " ".join(map(str, value)) if hasattr(value, "__iter__") and not isinstance(value, str) else value
 
 
+def _wording(text: str) -> str:
+    """Without its figures, so that the log does not repeat a warning each time that they change."""
+    return re.sub(r"[\d.]+", "", text)
+
+
 class StageNode(Node):
     """It is constructed, built, started and stopped, in that order."""
 
     input_topic = "features"
     is_idle = False  # it has nothing to do with these parameters
+    adopts_base_frame = True  # False for one that is itself the source of the robot's frames
 
     def __init__(self, name: str, bus: Bus) -> None:
         super().__init__(name)
@@ -67,6 +78,8 @@ class StageNode(Node):
         self.add_on_set_parameters_callback(self._set_parameters_live)
         self.shared = self.settings(SharedSettings)
         self.packer = RosPacker(self.shared.map_frame, self.shared.base_frame)
+        if self.adopts_base_frame and not self.is_given("base_frame"):
+            bus.adopters.append(self.packer)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._heard = self._reported = time.monotonic()
         self._health: Health = (OK, "")
@@ -79,6 +92,16 @@ class StageNode(Node):
         group = self._groups[kind]
         assert isinstance(group, kind)
         return group
+
+    def is_given(self, parameter: str) -> bool:
+        """Whether the user has set it, if only to its default."""
+        return parameter in self._parameter_overrides
+
+    @property
+    def tf(self) -> TfPort:
+        """Ask for it in `build`."""
+        self.bus.tf = self.bus.tf or TfPort(self)
+        return self.bus.tf
 
     def build(self) -> None:
         """Load files, and make stages and topics. Raises `InputError`."""
@@ -117,6 +140,9 @@ class StageNode(Node):
     def marker_outlet(self, pack: Callable[[Packer, int, Value], Message]) -> Outlet[Value]:
         return self.outlet("markers", "visualization_msgs/MarkerArray", pack)
 
+    def standard_outlets(self, forms: Forms) -> list[Outlet[Any]]:
+        return [self.outlet(topic, kind, pack) for topic, (kind, pack) in installed(forms).items()]
+
     def listen(
         self,
         topic: str,
@@ -129,7 +155,13 @@ class StageNode(Node):
         if outlet := self.bus.get(self.resolve_topic_name(topic)):
             outlet.listeners.append(listener)
             return lambda: outlet.listeners.remove(listener)
-        subscription = subscribe(self, topic, kind, unpack, listener, qos)
+
+        def adopting(data: bytes) -> Value:
+            value = unpack(data)
+            self.bus.adopt_base_frame(wire.read_frame(data)[0] or self.packer.base_frame)
+            return value
+
+        subscription = subscribe(self, topic, kind, adopting if kind == FEATURES else unpack, listener, qos)
         return lambda: self.destroy_subscription(subscription)
 
     def count(self, started: float) -> None:
@@ -160,7 +192,7 @@ class StageNode(Node):
         before, self._readers = self._readers, self._diagnostics.get_subscription_count()
         if level == self._health[0] and self._readers <= before and elapsed < _REPORT_PERIOD - _TICK / 2:
             return
-        if level != OK and text != self._health[1] and text != self._fault:
+        if level != OK and _wording(text) != _wording(self._health[1]) and text != self._fault:
             self.get_logger().warning(text)
         values = {"rate_hz": f"{self._frames / elapsed:.1f}", "ms": f"{1e3 * self._busy / max(self._frames, 1):.2f}"}
         pairs = [

@@ -31,11 +31,15 @@ _SETTLING = 0.5  # seconds that a recording waits after its first subscriber, fo
 
 
 class CameraNode(StageNode):
+    adopts_base_frame = False
+
     def __init__(self, bus: Bus) -> None:
         super().__init__("camera", bus)
         self._playback, self._wishes = self.settings(PlaybackSettings), self.settings(SourceSettings)
         self.is_idle = not self._playback.source
         self._player: Player | None = None
+        if not self.is_given("camera_frame"):  # robots that share /tf tell their frames apart by a prefix
+            self._playback.camera_frame = f"{self.packer.base_frame.rpartition('/')[0]}/camera".lstrip("/")
 
     def build(self) -> None:
         playback, is_simulated = self._playback, self._playback.source == SIMULATOR
@@ -53,6 +57,7 @@ class CameraNode(StageNode):
         self._told = 0
         self._images = self.outlet(TOPIC, "sensor_msgs/Image", self._pack_image, 1)
         self._images.is_urgent = False
+        self.bus.camera_frame = playback.camera_frame
         info = functools.partial(packing.pack_camera_info, frame_id=playback.camera_frame, rig=self._rig)
         self._info = self.outlet("camera_info", "sensor_msgs/CameraInfo", info)
         self._extras: dict[str, Outlet[Any]] = {}

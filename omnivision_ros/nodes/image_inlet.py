@@ -8,6 +8,7 @@ from sensor_msgs.msg import CompressedImage, Image
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.errors import InputError
+from omnivision_ros.messages import wire
 from omnivision_ros.messages.images import deserialize_image
 from omnivision_ros.messages.packer import stamp_of
 from omnivision_ros.nodes.base import StageNode
@@ -24,6 +25,7 @@ class ImageInlet:
         self._local = node.bus.get(self._raw)
         self._subscription: Any = None
         self._choice: tuple[str, bool] | None = None
+        self.frame_id = node.bus.camera_frame if self._local else ""  # as the last image named it
         if self._local:
             self._local.listeners.append(listener)
         self.refresh()
@@ -56,6 +58,7 @@ class ImageInlet:
                 frame = unpack(message)
             except InputError as error:
                 return self._node.drop(str(error))
+            self.frame_id = wire.read_frame(message)[0] if isinstance(message, bytes) else message.header.frame_id
             if not frame.exact_stamp:  # a driver that leaves the stamp empty
                 frame = frame.stamped(self._node.get_clock().now().nanoseconds)
             return self._listener(frame.exact_stamp, frame)

@@ -39,7 +39,7 @@ class RosPacker(Packer):
 
 
 class Outlet(Generic[Value]):
-    """A topic that a node sends. `pack` gives a message or its bytes, and runs only while someone subscribes."""
+    """A topic that a node sends. `pack` gives a message, its bytes or None, and runs only while someone subscribes."""
 
     is_urgent = True  # False for what listeners turn into the results that are waited for
 
@@ -63,8 +63,8 @@ class Outlet(Generic[Value]):
 
     def publish(self, stamp: int, value: Value) -> None:
         """To other processes alone."""
-        if self._publisher.get_subscription_count():
-            self._publisher.publish(self._pack(stamp, value))
+        if self._publisher.get_subscription_count() and (message := self._pack(stamp, value)) is not None:
+            self._publisher.publish(message)
 
 
 def subscribe(
@@ -84,4 +84,14 @@ def subscribe(
 
 
 class Bus(dict[str, Outlet[Any]]):
-    """The outlets of this process, by full topic name."""
+    """The outlets of this process, by full topic name, and what else its nodes share."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.tf: Any = None  # the `TfPort`, once a node has asked for it
+        self.camera_frame = ""  # of this process's own images
+        self.adopters: list[Packer] = []  # of the nodes that were given no `base_frame`
+
+    def adopt_base_frame(self, frame: str) -> None:
+        for packer in self.adopters:
+            packer.base_frame = frame

@@ -4,8 +4,6 @@ import sys
 import time
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 
 from omnivision_ros.errors import InputError
@@ -17,23 +15,21 @@ from omnivision_ros.localization.side import check_start
 from omnivision_ros.messages.features import FEATURES, unpack_features
 from omnivision_ros.messages.markers import field_markers, pose_markers
 from omnivision_ros.messages.packer import ImuYaw, Message, Packer, pose_of, stamp_of
-from omnivision_ros.messages.results import POSE, PoseStatus, pack_pose, pack_pose_status, pack_transform
+from omnivision_ros.messages.results import POSE, PoseStatus, pack_pose, pack_pose_status
 from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
 from omnivision_ros.nodes.last_place import LastPlace, Place
 from omnivision_ros.nodes.links import Bus
+from omnivision_ros.nodes.map_link import MapLink
+from omnivision_ros.nodes.odometry_inlet import ANY_SENSOR, OdometryInlet, OdometryReading
 from omnivision_ros.nodes.parameters import PoseSettings
 from omnivision_ros.vision.features import Features
 
-_ANY_SENSOR = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
 _FIELD_PERIOD = 2.0
+_OLD_FIX = 1.0  # seconds, after which diagnostics give the age
 
 
 def _pack_estimate(packer: Packer, stamp: int, estimate: PoseEstimate) -> Message:
     return pack_pose(packer, stamp, estimate.pose, estimate.covariance)
-
-
-def _pack_link(packer: Packer, stamp: int, link: tuple[str, Pose]) -> Message:
-    return pack_transform(packer, stamp, packer.map_frame, *link)
 
 
 class LocalizationNode(StageNode):
@@ -54,25 +50,26 @@ class LocalizationNode(StageNode):
         else:
             self._localizer.start_near(start)
         self._status, self._imu_yaw = PoseStatus(None), ImuYaw()
-        self._odom_frame: str | None = None
-        self._odom_on_field: Pose | None = None
         self._field_shown = 0.0
         self._pose = self.outlet("pose", POSE, _pack_estimate)
         self._pose_status = self.outlet("pose_status", "omnivision_ros/PoseStatus", pack_pose_status)
-        self._tf = self.outlet("/tf", "tf2_msgs/TFMessage", _pack_link, 100)
         self._markers = self.marker_outlet(pose_markers)
         self._field_markers = self.marker_outlet(field_markers)
-        self.create_subscription(Odometry, "odom", self._on_odometry, _ANY_SENSOR)
-        self.create_subscription(Imu, "imu", self._on_imu, _ANY_SENSOR)
+        self._odometry = OdometryInlet(self)
+        self._odometry.listeners.append(self._on_odometry)
+        self._map_link = MapLink(self, self._odometry)
+        self.create_subscription(Imu, "imu", self._on_imu, ANY_SENSOR)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1)
         self.listen("features", FEATURES, unpack_features, self._on_features, 1)
 
-    def _on_odometry(self, message: Odometry) -> None:
-        self._odom_frame = message.header.frame_id or "odom"
-        self._localizer.odometry.add(stamp_of(message) / 1e9, pose_of(message.pose.pose))
+    def _on_odometry(self, reading: OdometryReading) -> None:
+        if self._odometry.is_preferred(reading):
+            self._localizer.odometry.add(reading.stamp / 1e9, reading.pose)
 
     def _on_imu(self, message: Imu) -> None:
-        self._localizer.imu.add(stamp_of(message) / 1e9, Pose(0.0, 0.0, self._imu_yaw.read(message)))
+        mount = self.tf.tree.lookup(self.packer.base_frame, message.header.frame_id.lstrip("/"))
+        yaw = self._imu_yaw.read(message, mount.rotation if mount else None)
+        self._localizer.imu.add(stamp_of(message) / 1e9, Pose(0.0, 0.0, yaw))
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         try:
@@ -89,18 +86,18 @@ class LocalizationNode(StageNode):
         estimate = self._localizer.process(features)
         self.count(started)
         self._status = PoseStatus.of(estimate)
-        if estimate is not None:
+        is_withheld = self._own.wait_for_side and self._status.ambiguous
+        if estimate is not None and not is_withheld:
             self._pose.send(stamp, estimate)
+        if is_withheld:
+            self._map_link.withdraw()
+        else:
+            self._map_link.add(stamp, self._status.pose)
         self._pose_status.send(stamp, self._status)
-        wheels = self._localizer.odometry.at(features.stamp)
-        odom_on_field = estimate.pose.compose(wheels.inverse()) if estimate and wheels else None
-        # The last correction holds while the camera is blind, so that the wheels carry the robot on.
-        self._odom_on_field = odom_on_field or self._odom_on_field
-        if self._own.publish_tf:
-            self._send_tf(stamp, self._status.pose)
         self._markers.send(stamp, self._status)
         if estimate is not None:
-            self._note_place(estimate, odom_on_field)
+            wheels = self._localizer.odometry.at(features.stamp)
+            self._note_place(estimate, estimate.pose.compose(wheels.inverse()) if wheels else None)
 
     def _note_place(self, estimate: PoseEstimate, odom_on_field: Pose | None) -> None:
         if not estimate.ambiguous:
@@ -110,12 +107,6 @@ class LocalizationNode(StageNode):
         else:
             self._place = Place(None, None)
         self._is_resuming = False
-
-    def _send_tf(self, stamp: int, pose: Pose | None) -> None:
-        if self._odom_frame is None and pose is not None:
-            self._tf.send(stamp, (self.packer.base_frame, pose))
-        elif self._odom_frame is not None and self._odom_on_field is not None:
-            self._tf.send(stamp, (self._odom_frame, self._odom_on_field))
 
     def stop(self) -> None:
         if hasattr(self, "_last_place") and sys.exc_info()[0] is None:
@@ -127,16 +118,28 @@ class LocalizationNode(StageNode):
         if self._field_markers.audience and time.monotonic() - self._field_shown > _FIELD_PERIOD:
             self._field_shown = time.monotonic()
             self._field_markers.send(0, self._field)
+        self._map_link.tick()
         super().tick()
+
+    def health(self) -> Health:
+        (level, text), age = super().health(), self._map_link.fix_age
+        return level, f"{text}; TF rests on a pose that is {age:.0f} s old" if age and age > _OLD_FIX else text
 
     def stage_health(self) -> Health:
         if self._status.pose is None:
             return WARN, "no pose: too few lines are in sight, or they do not fit the field"
         if self._status.ambiguous:
             return WARN, "the side is unknown: give start, or send initialpose"
-        if self._odom_frame is not None and self._odom_on_field is None and self._own.publish_tf:
-            return WARN, "no TF: the stamps of odom are not near those of the images"
+        if fault := self._map_link.fault():
+            return WARN, fault
         return OK, "localized"
 
     def details(self) -> dict[str, object]:
-        return {"quality": f"{self._status.quality:.2f}", "odometry": self._odom_frame is not None}
+        age = self._map_link.fix_age
+        return {
+            "quality": f"{self._status.quality:.2f}",
+            "odometry": self._odometry.source is not None,
+            "odometry_source": self._odometry.source or "none",
+            "base_frame": self.packer.base_frame,
+            "fix_age_s": "none" if age is None else f"{age:.2f}",
+        }

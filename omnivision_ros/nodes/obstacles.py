@@ -5,7 +5,9 @@ import time
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import obstacle_markers
+from omnivision_ros.messages.packer import Message, Packer
 from omnivision_ros.messages.results import PoseStatus, pack_obstacles, pack_scan
+from omnivision_ros.messages.standard import OBSTACLE_FORMS
 from omnivision_ros.nodes.base import StageNode
 from omnivision_ros.nodes.links import Bus
 from omnivision_ros.nodes.pairing import Pairing
@@ -22,9 +24,13 @@ class ObstaclesNode(StageNode):
         self._detector = ObstacleDetector(field, self.settings(ObstacleSettings), rig)
         self._found = 0
         self._obstacles = self.outlet("obstacles", "omnivision_ros/Obstacles", pack_obstacles)
-        self._scan = self.outlet("scan", "sensor_msgs/LaserScan", pack_scan)
-        self._markers = self.marker_outlet(obstacle_markers)
+        self._scan = self.outlet("scan", "sensor_msgs/LaserScan", self._pack_scan)
+        self._other_forms = [self.marker_outlet(obstacle_markers), *self.standard_outlets(OBSTACLE_FORMS)]
+        self._last_stamp: int | None = None
         self._pairing = Pairing(self, self._on_frame)
+
+    def _pack_scan(self, packer: Packer, stamp: int, features: Features) -> Message:
+        return pack_scan(packer, stamp, features, max(stamp - (self._last_stamp or stamp), 0) / 1e9)
 
     def _on_frame(self, stamp: int, features: Features, status: PoseStatus) -> None:
         started = time.monotonic()
@@ -33,7 +39,9 @@ class ObstaclesNode(StageNode):
         self._found = len(obstacles)
         self._obstacles.send(stamp, obstacles)
         self._scan.send(stamp, features)
-        self._markers.send(stamp, obstacles)
+        self._last_stamp = stamp
+        for outlet in self._other_forms:
+            outlet.send(stamp, obstacles)
 
     def tick(self) -> None:
         self._pairing.flush()

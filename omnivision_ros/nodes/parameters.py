@@ -26,7 +26,9 @@ class SharedSettings(Settings):
     field: str = setting("msl22", "The field file, or a preset: msl22, msl18, classic, junior.", live=False)
     robot_id: int = setting(0, "This robot's number in its team. 0 opens no team link.", (0, MOST_ROBOTS), live=False)
     map_frame: str = setting("map", "The field's TF frame.", live=False)
-    base_frame: str = setting("base_footprint", "The robot's TF frame.", live=False)
+    base_frame: str = setting(
+        "base_footprint", "The robot's TF frame. Unless it is given, the odometry or TF decides.", live=False
+    )
 
 
 @dataclass
@@ -37,7 +39,9 @@ class PlaybackSettings(Settings):
     rate: float = setting(1.0, "Speed of a recording or of the simulator; 1 is real time.", (0.01, 100))
     loop: bool = setting(False, "Start a recording again when it ends.")
     keep_stamps: bool = setting(False, "Send a recording's own stamps, not the time of playing.", live=False)
-    camera_frame: str = setting("camera", "The frame named in images.", live=False)
+    camera_frame: str = setting(
+        "camera", "The frame named in images. Unless given, it has base_frame's prefix.", live=False
+    )
     odom_frame: str = setting("odom", "The frame of a bag's or the simulator's odometry.", live=False)
 
 
@@ -45,6 +49,9 @@ class PlaybackSettings(Settings):
 class PoseSettings(Settings):
     start: str = setting("", "A rough first pose, `X Y YAW` in m and rad, which settles the side.", live=False)
     publish_tf: bool = setting(True, "Send the pose on /tf.")
+    transform_tolerance: float = setting(0.3, "While no images come, TF is dated so far ahead, in s.", (0, 10))
+    wait_for_odometry: bool = setting(False, "Send no TF before odometry has come, however late it starts.")
+    wait_for_side: bool = setting(False, "Send neither `pose` nor TF while the side is ambiguous.")
 
     def start_pose(self) -> Pose | None:
         if not self.start.strip():

@@ -1,6 +1,7 @@
 """The `segmentation` node: `image_raw` in; `features` and `labels` out."""
 
 import time
+from collections import deque
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
 from omnivision_ros.nodes.image_inlet import TOPIC, ImageInlet
 from omnivision_ros.nodes.links import Bus
 from omnivision_ros.nodes.rig_keeper import RigKeeper
+from omnivision_ros.nodes.robot_frames import RobotFrames
 from omnivision_ros.vision.features import Features
+
+_HELD = 30  # frames that wait at the start, until the robot's frame is known
 
 
 class SegmentationNode(StageNode):
@@ -26,6 +30,8 @@ class SegmentationNode(StageNode):
         super().__init__("segmentation", bus)
 
     def build(self) -> None:
+        self._robot_frames = RobotFrames(self)
+        self._held: deque[tuple[int, Frame]] = deque(maxlen=_HELD)
         self._keeper = RigKeeper(self)
         rig = self._keeper.segmenter.rig
         self.get_logger().info(f"rig: {self.shared.rig} ({rig.width}x{rig.height})")
@@ -40,6 +46,14 @@ class SegmentationNode(StageNode):
         return serialize_image(Frame.from_bgr(show_labels(labels)).stamped(stamp), packer.base_frame)
 
     def _on_frame(self, stamp: int, frame: Frame) -> None:
+        self._held.append((stamp, frame))
+        self._release()
+
+    def _release(self) -> None:
+        while self._held and self._robot_frames.is_settled():
+            self._process(*self._held.popleft())
+
+    def _process(self, stamp: int, frame: Frame) -> None:
         started = time.monotonic()
         try:
             frame = frame.decoded()
@@ -57,6 +71,8 @@ class SegmentationNode(StageNode):
     def tick(self) -> None:
         self._images.refresh()
         self._keeper.tick()
+        self._release()
+        self._robot_frames.tick(self._keeper.segmenter.rig, self._images.frame_id if self._latest else "")
         super().tick()
 
     def stop(self) -> None:

@@ -28,6 +28,8 @@ def _pack_clock(packer: Packer, stamp: int, _: Shot) -> Message:
 class SimulatorNode(StageNode):
     """Each frame advances the clock by one period, so a slow computer slows the clock and skips nothing."""
 
+    adopts_base_frame = False
+
     def __init__(self, bus: Bus) -> None:
         super().__init__("simulator", bus)
         self._wishes = self.settings(SimulatorSettings)

@@ -13,6 +13,7 @@ from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.messages.markers import world_markers
 from omnivision_ros.messages.results import POSE, pack_pose
+from omnivision_ros.messages.standard import WORLD_FORMS
 from omnivision_ros.messages.team import pack_report, pack_world, unpack_report
 from omnivision_ros.nodes.base import ERROR, OK, WARN, Health, StageNode
 from omnivision_ros.nodes.links import Bus, message_type
@@ -58,9 +59,9 @@ class TeamFusionNode(StageNode):
         self._images_clock = ImageClock(self.get_clock().now().nanoseconds / 1e9 - time.monotonic())
         self._viewed = self._stepped = time.monotonic()
         self._put_off: tuple[int, View, float] | None = None
-        self._worlds = self.outlet("world", "omnivision_ros/World", pack_world)
+        self._worlds = [self.outlet("world", "omnivision_ros/World", pack_world), self.marker_outlet(world_markers)]
+        self._worlds += self.standard_outlets(WORLD_FORMS)
         self._reports = self.outlet("team_report", "omnivision_ros/TeamReport", pack_report)
-        self._markers = self.marker_outlet(world_markers)
         hint = functools.partial(pack_pose, covariance=np.eye(3) / 100)
         self._hints = self.outlet("initialpose", POSE, hint)
         self.create_service(message_type("omnivision_ros/CheckCorridor", "srv"), "check_corridor", self._check_corridor)
@@ -72,7 +73,7 @@ class TeamFusionNode(StageNode):
         latency = self._images_clock.note(view.stamp, self.get_clock().now().nanoseconds / 1e9, started)
         self._fusion.inbox.shift(self._images_clock.lead - lead)
         self._put_off = stamp, view, latency
-        outlets = self._worlds, self._reports, self._markers
+        outlets = *self._worlds, self._reports
         if self._link or started - self._stepped > _UNWATCHED or any(outlet.audience for outlet in outlets):
             self._catch_up()
         self.count(started)
@@ -93,8 +94,8 @@ class TeamFusionNode(StageNode):
             if self._link:
                 self._link.send(serialize_message(pack_report(self.packer, stamp, report)))
             self._reports.send(stamp, report)
-        self._worlds.send(stamp, self._world)
-        self._markers.send(stamp, self._world)
+        for outlet in self._worlds:
+            outlet.send(stamp, self._world)
         if pose := fusion.correction():
             self.get_logger().warning(f"by its team-mates, this robot is at x {pose.x:.1f}, y {pose.y:.1f}")
             self._hints.send(stamp, pose)

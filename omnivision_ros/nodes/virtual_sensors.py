@@ -6,6 +6,7 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import reading_markers
 from omnivision_ros.messages.results import READINGS, PoseStatus
+from omnivision_ros.messages.standard import BALL_FORMS
 from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
 from omnivision_ros.nodes.links import Bus
 from omnivision_ros.nodes.pairing import Pairing
@@ -23,6 +24,7 @@ class VirtualSensorsNode(StageNode):
         self._readings: Readings | None = None
         self._outlets = [self.outlet(topic, kind, pack) for topic, (kind, pack) in READINGS.items()]
         self._outlets.append(self.marker_outlet(reading_markers))
+        self._outlets += self.standard_outlets(BALL_FORMS)
         self._pairing = Pairing(self, self._on_frame)
 
     def _on_frame(self, stamp: int, features: Features, status: PoseStatus) -> None:
