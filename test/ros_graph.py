@@ -19,7 +19,7 @@ from omnivision_ros.messages.packer import stamp_of  # noqa: E402
 from omnivision_ros.nodes.links import message_type  # noqa: E402
 from omnivision_ros.nodes.tuning import tune_process  # noqa: E402
 
-PATIENCE = 60.0  # seconds; a node may have to compile first
+PATIENCE = 180.0  # seconds; a node may have to compile first
 OK, WARN, ERROR = b"\0", b"\1", b"\2"
 
 

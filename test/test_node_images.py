@@ -32,8 +32,10 @@ def compressed_message(data):
 
 
 class Driver:
+    _count = itertools.count()  # shared, as drivers share a clock
+
     def __init__(self, graph, topic="image_raw", kind=RAW, profile=5):
-        self.publisher, self._count = graph.publisher(topic, kind, profile), itertools.count()
+        self.publisher = graph.publisher(topic, kind, profile)
         self.stamps = []
 
     def send(self, message, stamp=None):

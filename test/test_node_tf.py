@@ -65,9 +65,11 @@ def test_tf_waits_for_late_odometry_and_for_the_side_and_names_a_rival():
         graph.wait(lambda: len(poses) > 20, robot.step)
         assert len(tree.links()) == 1
         robot.drives = True
-        graph.wait(lambda: len(tree.links("base_link")) > 8 and tree.links("odom"), robot.step)
+        graph.wait(lambda: tree.links("base_link"), robot.step)
+        driven = robot.stamp
+        graph.wait(lambda: sum(stamp_of(link) > driven for link in tree.links("odom")) > 2, robot.step)
         assert tree.parents() == ONE_TREE and len(tree.links("mirror_camera")) == 1
-        assert is_at(tree.in_map("base_link", stamp_of(tree.links("odom")[-3])), POSE)
+        assert is_at(tree.in_map("base_link", driven), POSE)
         rival = graph.publisher("/tf", TF)
         graph.wait_for_diagnostic(
             "localization",

@@ -55,6 +55,7 @@ class CameraNode(StageNode):
         self._format = "none"
         self._wanted_since: float | None = None
         self._told = 0
+        self._is_woken = False
         self._images = self.outlet(TOPIC, "sensor_msgs/Image", self._pack_image, 1)
         self._images.is_urgent = False
         self.bus.camera_frame = playback.camera_frame
@@ -117,13 +118,16 @@ class CameraNode(StageNode):
             )
         else:
             self._others.append((event, 0))
-        self.executor.create_task(self._send_waiting)
+        if not self._is_woken:  # on a slow computer, a task for each event would crowd out all other callbacks
+            self._is_woken = True
+            self.executor.create_task(self._send_waiting)
 
     def _node_time(self, wall_time: float) -> int:
         clock = self.get_clock()
         return int(clock.now().nanoseconds) if clock.ros_time_is_active else round(wall_time * 1e9)
 
     def _send_waiting(self) -> None:
+        self._is_woken = False
         frame = self._newest.pop() if self._newest else None
         while self._others:
             self._send_other(*self._others.popleft())

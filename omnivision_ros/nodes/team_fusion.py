@@ -16,7 +16,7 @@ from omnivision_ros.messages.results import POSE, pack_pose
 from omnivision_ros.messages.standard import WORLD_FORMS
 from omnivision_ros.messages.team import pack_report, pack_world, unpack_report
 from omnivision_ros.nodes.base import ERROR, OK, WARN, Health, StageNode
-from omnivision_ros.nodes.links import Bus, message_type
+from omnivision_ros.nodes.links import Bus, Outlet, message_type
 from omnivision_ros.nodes.parameters import LinkSettings
 from omnivision_ros.nodes.team_link import TeamLink
 from omnivision_ros.nodes.team_network import LONGEST_REPORT
@@ -73,7 +73,7 @@ class TeamFusionNode(StageNode):
         latency = self._images_clock.note(view.stamp, self.get_clock().now().nanoseconds / 1e9, started)
         self._fusion.inbox.shift(self._images_clock.lead - lead)
         self._put_off = stamp, view, latency
-        outlets = *self._worlds, self._reports
+        outlets: list[Outlet[Any]] = [*self._worlds, self._reports]
         if self._link or started - self._stepped > _UNWATCHED or any(outlet.audience for outlet in outlets):
             self._catch_up()
         self.count(started)
