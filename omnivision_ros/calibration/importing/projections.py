@@ -1,4 +1,4 @@
-"""Kalibr, OpenCV and ROS files, which all describe the unified model or a pinhole."""
+"""Kalibr, OpenCV, camodocal and ROS files, which all describe the unified model or a pinhole."""
 
 import difflib
 import re
@@ -15,9 +15,10 @@ from omnivision_ros.calibration.unified import Unified
 from omnivision_ros.compiled import Array
 from omnivision_ros.errors import InputError
 
-_MATRIX_KEYS = ("camera_matrix", "cameraMatrix", "K", "k")
-_DISTORTION_KEYS = ("distortion_coefficients", "distCoeffs", "dist_coeffs", "D", "d")
+_MATRIX_KEYS = ("camera_matrix", "cameraMatrix", "Camera_Matrix", "K", "k")
+_DISTORTION_KEYS = ("distortion_coefficients", "distCoeffs", "Distortion_Coefficients", "dist_coeffs", "D", "d")
 _ROS_COUNTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (8,), "equidistant": (4,), "fisheye": (4,)}
+_OPENCV_COUNTS = (4, 5, 8, 12, 14)  # past the eighth come a thin prism and a tilted sensor
 _FISHEYE_XI = 1.5  # a mirror's xi is at most 1, give or take the fit's noise
 
 
@@ -67,7 +68,7 @@ def _kalibr(chain: ToolSection, names: list[str], hints: Hints) -> Imported:
 def _stated_size(section: ToolSection, hints: Hints) -> tuple[int, int]:
     if (pair := section.first("imageSize", "image_size", "resolution")) in section:
         return image_size(section.numbers(pair, 2), hints)
-    sides = section.first("image_width", "width"), section.first("image_height", "height")
+    sides = [section.first(f"image_{side}", f"image_{side.title()}", side) for side in ("width", "height")]
     stated = np.array([section.number(side) for side in sides]) if any(side in section for side in sides) else None
     return image_size(stated, hints)
 
@@ -87,11 +88,48 @@ def _omnidir(section: ToolSection, hints: Hints) -> Imported:
     return _imported("OpenCV omnidir", camera, _stated_size(section, hints))
 
 
+def _distortion(section: ToolSection, key: str, hints: Hints) -> tuple[str, Array]:
+    """The model, by its ROS name, and its coefficients. OpenCV's files name none, but the count tells."""
+    if hints.equidistant or ("fisheye_model" in section and section.number("fisheye_model")):
+        return "equidistant", section.numbers(key, 4)
+    if (named := section.first("distortion_model", "camera_model")) in section:  # Melodic's calibrator has the second
+        model = section.choice(named, _ROS_COUNTS)
+        return model, section.numbers(key, *_ROS_COUNTS[model])
+    coefficients = section.numbers(key, *_OPENCV_COUNTS)
+    if len(coefficients) == 4 and "fisheye_model" not in section:
+        section.fail(
+            "distortion_model",
+            "is missing, and four coefficients fit two: give --equidistant for a fisheye, or else add a fifth, 0",
+        )
+    if coefficients[8:].any():
+        section.fail(key, "describes a thin prism or a tilted sensor, which is not read; calibrate without those")
+    return "plumb_bob" if len(coefficients) <= 5 else "rational_polynomial", coefficients[:8]
+
+
+def _camodocal(section: ToolSection, hints: Hints) -> Imported:
+    model = section.choice("model_type", ("mei", "pinhole", "kannala_brandt", "scaramuzza"))
+    if model == "scaramuzza":
+        section.fail("model_type", "is SCARAMUZZA, which is read only from OCamCalib's own calib_results.txt")
+    names = {"mei": "gamma1 gamma2 u0 v0", "pinhole": "fx fy cx cy", "kannala_brandt": "mu mv u0 v0"}[model]
+    projection, size = section.part(key := "projection_parameters"), _stated_size(section, hints)
+    camera, kind = _pinhole(section, key, *map(projection.number, names.split())), f"camodocal {model.upper()}"
+    if model == "kannala_brandt":
+        return _imported(
+            f"{kind}, equidistant", camera, size, np.array([projection.number(f"k{i}") for i in (2, 3, 4, 5)])
+        )
+    xi = section.part("mirror_parameters").number("xi") if model == "mei" else 0.0
+    _check_xi(section, "mirror_parameters", xi)
+    distortion = section.part("distortion_parameters")
+    return _imported(
+        kind, _distorted(camera, np.array([distortion.number(k) for k in ("k1", "k2", "p1", "p2")]), xi), size
+    )
+
+
 def _camera_info(section: ToolSection, hints: Hints) -> Imported:
     camera = _camera_matrix(section)._replace(skew=0.0)  # ROS and OpenCV's pinhole functions ignore it
     key = section.first(*_DISTORTION_KEYS)
-    model = "equidistant" if hints.equidistant else section.choice("distortion_model", _ROS_COUNTS)
-    coefficients, size = section.numbers(key, *_ROS_COUNTS[model]), _stated_size(section, hints)
+    model, coefficients = _distortion(section, key, hints)
+    size = _stated_size(section, hints)
     if model in ("equidistant", "fisheye"):
         return _imported("ROS camera_info, equidistant", camera, size, coefficients)
     imported = _imported(f"ROS camera_info, {model}", _distorted(camera, coefficients), size)
@@ -134,8 +172,12 @@ def read_projection(section: ToolSection, hints: Hints) -> Imported:
         "camera_matrix", section.names, 1, 0.85
     ):
         return _omnidir(section, hints) if "xi" in section or "Xi" in section else _camera_info(section, hints)
+    if "model_type" in section:
+        return _camodocal(section, hints)
     if "objectPoints" in section or "imagePoints" in section:
         return _corners(section, hints)
     if "model" in section and "version" in section:
         raise InputError("is a rig file already")
-    raise InputError("holds no calibration: it has neither Kalibr's cam0 nor the camera_matrix of ROS and OpenCV")
+    raise InputError(
+        "holds no calibration: it has no camera_matrix (ROS, OpenCV), cam0 (Kalibr) or model_type (camodocal)"
+    )
