@@ -1,8 +1,9 @@
 """All stages in a row: what the nodes do together, with no ROS."""
 
+import math
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.field import Field
@@ -32,6 +33,11 @@ class Result:
 
 def stage_settings() -> tuple[SegmentationSettings, LocalizationSettings, SensorSettings, ObstacleSettings]:
     return SegmentationSettings(), LocalizationSettings(), SensorSettings(), ObstacleSettings()
+
+
+def _without_velocities(estimate: PoseEstimate | None, readings: Readings) -> tuple[PoseEstimate | None, Readings]:
+    ball = readings.ball and readings.ball._replace(vx=math.nan, vy=math.nan, velocity_sigma=math.inf)
+    return estimate and replace(estimate, velocity=(math.nan, math.nan, math.nan)), readings._replace(ball=ball)
 
 
 class Pipeline:
@@ -79,6 +85,8 @@ class Pipeline:
         pose = estimate.pose if estimate else None
         readings = self._sensors.process(features, pose, estimate is None or estimate.ambiguous)
         sensed = time.perf_counter()
+        if not frame.is_timed:
+            estimate, readings = _without_velocities(estimate, readings)
         obstacles = self._obstacles.process(features, pose)
         seconds = segmented - started, localized - segmented, sensed - localized, time.perf_counter() - sensed
         return Result(features, estimate, readings, obstacles, seconds)

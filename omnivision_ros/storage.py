@@ -1,6 +1,7 @@
 """Reading files within a limit, and writing them whole or not at all."""
 
 import errno
+import io
 import os
 import shutil
 import sys
@@ -8,8 +9,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import BinaryIO
 
 import cv2
+import numpy as np
 
 from omnivision_ros.compiled import Array
 from omnivision_ros.errors import InputError
@@ -113,6 +116,12 @@ def write_image(path: Path, image: Array) -> None:
     check_image_name(path)
     with replacing(path) as draft:
         draft.write_bytes(cv2.imencode(path.suffix, image)[1].tobytes())
+
+
+def write_array(file: BinaryIO, array: Array) -> None:
+    """As `np.save`, which on a full disk gives two counts of bytes and no cause."""
+    np.save(content := io.BytesIO(), array)
+    file.write(content.getbuffer())
 
 
 def check_writable(path: Path) -> None:

@@ -13,6 +13,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from omnivision_ros.bags.types import BagPacker
+from omnivision_ros.messages.packer import stamp_of
 
 EPOCH = 1_700_000_000_123_456_789
 PACKER = BagPacker()
@@ -59,16 +60,17 @@ def _writer(path, storage, compression):
 
 
 def write_messages(path, messages, storage="mcap", compression=None):
-    """`messages` are pairs of topic and message."""
+    """`messages` are a topic, a message, and the time at which it is logged if that is not its stamp."""
     store, connections = get_typestore(Stores.ROS1_NOETIC) if storage == "ros1" else PACKER.store, {}
     with _writer(path, storage, compression) as writer:
-        for topic, message in messages:
-            kind, stamp = message.__msgtype__, message.header.stamp
+        for topic, message, *logged in messages:
+            kind, header = message.__msgtype__, getattr(message, "header", None)
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, kind, typestore=store)
-            message.header.seq = 0  # only ROS 1 has it
+            if header:
+                header.seq = 0  # only ROS 1 has it
             data = (store.serialize_ros1 if storage == "ros1" else store.serialize_cdr)(message, kind)
-            writer.write(connections[topic], stamp.sec * 10**9 + stamp.nanosec, data)
+            writer.write(connections[topic], logged[0] if logged else stamp_of(message), data)
     return path
 
 

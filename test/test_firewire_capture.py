@@ -15,7 +15,7 @@ from omnivision_ros.errors import InputError
 
 WIDTH, HEIGHT = 16, 8
 RED, GREEN, BLUE = 230, 110, 30
-Y, U, V = 134, 75, 186  # the same orange, in BT.601
+Y, U, V = 137, 68, 194  # the same orange, in IIDC's YUV, which has the full range
 
 
 def open_small(double, coding, **request):
@@ -89,7 +89,7 @@ def test_with_no_frame_grab_waits_out_its_timeout(double):
 
 
 def test_a_frame_that_comes_during_the_wait_is_returned(double):
-    device = double.open()
+    device = double.open(yuv_range="video")  # which leaves the bytes as they are
     sender = threading.Timer(0.05, double.send, [b"\x07"])
     sender.start()
     assert device.grab(30).data[0] == 7
@@ -184,7 +184,7 @@ def test_unplugging_ends_a_wait_and_the_camera_opens_again_when_back(double):
     device.close()
     assert double.held() == {}
     double.set(plugged=1)
-    device = double.open()
+    device = double.open(yuv_range="video")
     double.send([5])
     assert device.grab(1).data[0] == 5
 

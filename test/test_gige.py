@@ -9,7 +9,7 @@ from gige.description import SENSOR
 from gige.harness import ADDRESS, whole_frames
 
 from omnivision_ros.cameras.device import Control, DeviceLostError, Mode, Request
-from omnivision_ros.cameras.gige import aravis
+from omnivision_ros.cameras.gige import aravis, usb3
 from omnivision_ros.cameras.gige.device import GigeDevice
 from omnivision_ros.errors import InputError
 
@@ -195,3 +195,15 @@ def test_camera_with_older_feature_names_has_exposure_and_gain_but_no_balance(ca
             device.set_control("exposure", "auto")
         with pytest.raises(InputError, match="no control 'white_balance'; its controls are exposure, gain, "):
             device.set_control("white_balance", "auto")
+
+
+def test_the_usb3_back_end_streams_from_a_camera_that_is_on_no_network(network, monkeypatch):
+    """Aravis has no fake USB camera, but one inside the process, which takes the same calls."""
+    with pytest.raises(DeviceLostError, match=r"no USB3 Vision camera is"):
+        usb3.Usb3Device("no such serial", Request())
+    monkeypatch.setattr(usb3, "INTERFACE", "Fake")
+    [listing] = usb3.Usb3Device.listings()
+    with closing(usb3.Usb3Device(listing.source.removeprefix("usb3:"), Request(64, 48, 100))) as device:
+        assert device.set_control("exposure", "0.004") == "0.004"
+        frame = whole_frames(device, 3)[0][-1]
+    assert (frame.width, frame.height, frame.has_colour) == (64, 48, True)

@@ -82,3 +82,27 @@ def test_a_damaged_image_is_read_or_refused_but_never_crashes(ending, damage, le
         assert decode_image(bytes(data[: length or None])).dtype == np.uint8
     except InputError as error:
         assert "the image is" in str(error)
+
+
+TEXTURE = cv2.resize(PICTURE, (325, 243))
+JPEG_OPTIONS = [[], [cv2.IMWRITE_JPEG_OPTIMIZE, 1], [cv2.IMWRITE_JPEG_RST_INTERVAL, 7], [cv2.IMWRITE_JPEG_QUALITY, 100]]
+
+
+@pytest.mark.parametrize("options", JPEG_OPTIONS, ids=str)
+def test_a_jpeg_with_bytes_lost_zeroed_or_repeated_is_refused_without_a_word_from_libjpeg(capfd, options):
+    data = cv2.imencode(".jpg", TEXTURE, options)[1].tobytes()
+    for at in range(1000, len(data) - 1100, 2003):
+        for filling in (b"", bytes(1000), 2 * data[at : at + 1000]):
+            with pytest.raises(InputError, match="damaged JPEG"):
+                decode_image(data[:at] + filling + data[at + 1000 :])
+    assert not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("options", [*JPEG_OPTIONS, [cv2.IMWRITE_JPEG_PROGRESSIVE, 1]], ids=str)
+def test_a_whole_jpeg_is_read_also_as_webcams_pad_it(options):
+    for image in (TEXTURE, TEXTURE[..., 0], np.pad(TEXTURE, ((0, 200), (0, 0), (0, 0)))):
+        data = cv2.imencode(".jpg", image, options)[1].tobytes()
+        assert decode_image(data).shape == image.shape
+    data = cv2.imencode(".jpg", TEXTURE, options)[1].tobytes()
+    for padded in (data + bytes(99), data[:-2] + bytes(99) + data[-2:], data[:-2] + b"\x12\x34\xff" + data[-2:]):
+        assert np.array_equal(decode_image(padded), decode_image(data))

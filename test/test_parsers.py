@@ -129,7 +129,7 @@ def test_settings_with_a_grammar_of_their_own_are_read_or_refused(text):
         assert all(SourceSettings(controls=text).control_values().values())
     for corner in (text, f"{text} 4"):
         with suppress(InputError):
-            assert min(SourceSettings(region=corner).request(None)[-1] or [0]) >= 0
+            assert min(SourceSettings(region=corner).request(None).region or [0]) >= 0
     with suppress(InputError):
         assert 0 <= OverheadSettings(height=f"blue={text}").team_heights()["blue"] <= 1
 

@@ -67,6 +67,13 @@ def test_deep_bayer_reaches_full_scale(bits):
     assert frame.bgr()[8, 8].tolist() == [0, 0, 255]
 
 
+def test_bits_that_are_already_at_the_top_stay_there_also_when_it_gets_dark():
+    reading = READINGS[fourcc("RG10")]
+    jetson = Picture(reading, 16, 16, (32,), depth=reading.new_depth())
+    for level in (200, 3):
+        assert (jetson.frame([np.full(256, level << 8, "<u2").tobytes()], 0.0).bgr() == level).all()
+
+
 @pytest.mark.parametrize(
     ("buffer", "expected"),
     [(stamped(99.75), 4999.75), (stamped(99.75, flags=0), 5000), (stamped(0), 5000), (stamped(4e3), 5000)],

@@ -155,6 +155,7 @@ def test_a_bad_setting_says_what_exists_and_changes_nothing(name, value, message
         (Request(640, 480, 30), "yuv422_yuy2"),
         (Request(1280, 720, 30), "jpeg"),
         (Request(1920, 1080), "jpeg"),
+        (Request(1280, 720), "jpeg"),
         (Request(640, 480, 120), "jpeg"),
         (Request(1280, 720, 30, "yuyv"), "yuyv"),
         (Request(encoding="mono8"), "mono8"),
@@ -163,6 +164,32 @@ def test_a_bad_setting_says_what_exists_and_changes_nothing(name, value, message
 )
 def test_jpeg_is_chosen_only_for_a_size_or_rate_that_needs_it(asked, encoding):
     assert modes.negotiate(Webcam(), asked)[0].reading.encoding == encoding
+
+
+def test_with_no_rate_asked_a_camera_that_was_left_slow_is_brought_to_30():
+    class Slowed(Webcam):
+        interval = abi.Fract(1, 5)
+
+        def vidioc_g_parm(self, settings):
+            settings.parm.capture.capability, settings.parm.capture.timeperframe = abi.CAP_TIMEPERFRAME, self.interval
+
+        def vidioc_s_parm(self, settings):
+            self.interval = settings.parm.capture.timeperframe
+
+    assert modes.negotiate(Slowed(formats=["MJPG"]), Request())[1] == 30
+
+
+@pytest.mark.parametrize("code", [errno.EIO, errno.EPIPE, errno.EINVAL])
+@pytest.mark.parametrize("failing", [[abi.CID_RED_BALANCE], [abi.CID_EXPOSURE, abi.CID_GAIN], [abi.CID_EXPOSURE_AUTO]])
+def test_a_control_that_fails_when_queried_hides_no_other(failing, code):
+    class Faulty(Webcam):
+        def vidioc_query_ext_ctrl(self, about):
+            super().vidioc_query_ext_ctrl(found := abi.QueryExtCtrl(id=about.id))
+            if found.id in failing:
+                raise OSError(code, "the camera stalled")
+            super().vidioc_query_ext_ctrl(about)
+
+    assert Controls(Faulty()).describe() == Controls(Webcam(without=failing)).describe()
 
 
 def test_formats_that_cannot_be_read_are_not_listed():

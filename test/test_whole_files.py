@@ -35,6 +35,7 @@ def test_on_a_full_disk_old_files_stay_and_no_draft_is_left(tmp_path):
     outcomes = run_capped("RLIMIT_FSIZE", 100, WRITERS | {"bag": f"{RUN} --save-bag bag"}, tmp_path)
     for name, (status, said) in outcomes.items():
         assert status == 1 and said.count("\n") == 1 and name in said, said
+    assert "File too large" in outcomes["map.npy"][1]
     assert {path.name for path in tmp_path.iterdir() if path.read_bytes() == b"old"} == set(WRITERS)
     assert len(list(tmp_path.iterdir())) == len(WRITERS) + 1
 

@@ -29,6 +29,11 @@ class BagFile:
             counts[connection.topic, connection.msgtype] += connection.msgcount
         return +counts
 
+    def definitions(self) -> dict[str, str]:
+        """The text of each type's .msg file, where the bag carries it."""
+        stated = [(link.msgtype, link.msgdef) for link in self._reader.connections] if self._reader else []
+        return {kind: definition.data for kind, definition in stated if definition.format.name == "MSG"}
+
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         latest = -1
         if self._reader is not None:

@@ -1,107 +1,132 @@
 """A bag as a source of frames, odometry and headings."""
 
-import functools
-import io
 import math
-from collections import Counter
-from collections.abc import Generator
+from collections import Counter, deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-from rosbags.typesys import Stores, get_typestore
 
 from omnivision_ros.bags.bag_file import open_bag_file
-from omnivision_ros.bags.salvage import ZSTD_MAGIC, Record, unpacked
+from omnivision_ros.bags.decoding import IMAGES, IMU, ODOMETRY, message_of
+from omnivision_ros.bags.pictures import PictureReader, Received
+from omnivision_ros.bags.topics import Counts, image_topic, sensor_topic
+from omnivision_ros.cameras.clock import AUTO, SECOND, WINDOW, Timing, TopicClock
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.levels import Levels
 from omnivision_ros.cameras.source import Dropped, Event, Heading, Notice, Odometry, Source
-from omnivision_ros.errors import InputError
-from omnivision_ros.messages.images import image_frame
-from omnivision_ros.messages.packer import ImuYaw, pose_of, stamp_of
+from omnivision_ros.errors import InputError, naming
+from omnivision_ros.messages.packer import ImuYaw, Message, pose_of, stamp_of
 
-_RAW, _COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
-_ODOMETRY, _IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
-_NONE = "none"
-
-
-@functools.cache
-def _decoder(is_ros1: bool) -> Any:
-    return (
-        get_typestore(Stores.ROS1_NOETIC).deserialize_ros1
-        if is_ros1
-        else get_typestore(Stores.ROS2_HUMBLE).deserialize_cdr
-    )
+_MOST_AHEAD, _MOST_BYTES_AHEAD = 5000, 64 << 20  # messages, and their pixels, that are held to judge stamps by
+_OFF_PACE = "; no velocity is given until clock is set to header (right for a simulator) or to received"
+_Item = tuple[str, Received] | Notice  # with its topic
 
 
 class Bag(Source):
     """A topic that is not named is the bag's only one of its type."""
 
-    def __init__(self, path: Path, files: list[Path], images: str, odometry: str, imu: str) -> None:
-        self.name = str(path)
+    def __init__(
+        self,
+        path: Path,
+        files: list[Path],
+        images: str,
+        odometry: str,
+        imu: str,
+        clock: str = AUTO,
+        levels: tuple[int, str] = (0, AUTO),
+    ) -> None:
+        self.name, self._clock, self._levels = str(path), clock, levels
         # A recorder that was stopped while compressing leaves a file in both forms.
         self._files = [file for file in files if file.suffix.lower() != ".zstd" or file.with_suffix("") not in files]
-        self._counts: Counter[tuple[str, str]] = Counter()
-        self._notices: list[str] = []
+        counts: Counts = Counter()
         for file in self._files:
             with open_bag_file(file) as opened:
-                self._counts += opened.counts()
-        self._images = self._choose("bag_images", images, _RAW, _COMPRESSED)
-        if not self._images:
-            topics = ", ".join(sorted(topic for topic, _ in self._counts))
-            raise InputError(
-                f"{path}: " + (f"has no images, only {topics}" if topics else "is no bag, or holds no whole message")
-            )
-        self._topics = {self._images, self._choose("bag_odom", odometry, _ODOMETRY), self._choose("bag_imu", imu, _IMU)}
-        self.length = sum(count for (topic, _), count in self._counts.items() if topic == self._images)
-
-    def _choose(self, setting: str, wanted: str, *kinds: str) -> str:
-        topics = sorted({topic for topic, kind in self._counts if kind in kinds})
-        if wanted == _NONE and _RAW not in kinds:
-            return ""
-        chosen = [topic for topic in topics if not wanted or topic.lstrip("/") == wanted.lstrip("/")]
-        if wanted and not chosen:
-            raise InputError(
-                f"{self.name}: {setting} is {wanted}, but the bag has {', '.join(topics) or 'none of that type'}"
-            )
-        if len(chosen) > 1:
-            problem = f"{self.name}: has several such topics; set {setting} to one of {', '.join(topics)}"
-            if _RAW in kinds:
-                raise InputError(problem.replace("such", "image"))
-            self._notices.append(f"{problem}. Until then, none is used")
-        return chosen[0] if len(chosen) == 1 else ""
+                counts += opened.counts()
+        with naming(path):
+            self._images = image_topic(counts, images)
+            self._odometry, odometry_notice = sensor_topic(counts, "bag_odom", odometry, ODOMETRY)
+            self._imu, imu_notice = sensor_topic(counts, "bag_imu", imu, IMU)
+        self._notices = [Notice(f"{path}: {text}") for text in (odometry_notice, imu_notice) if text]
+        self._kinds = {self._images: IMAGES, self._odometry: (ODOMETRY,), self._imu: (IMU,)}
+        self.length = sum(counts[self._images, kind] for kind in IMAGES)
 
     def events(self) -> Generator[Event, None, None]:
-        yield from map(Notice, self._notices)
-        imu_yaw = ImuYaw()
-        for file in self._files:
-            with open_bag_file(file) as opened:
-                for record in opened.records(self._topics):
-                    if event := self._event(record, opened.is_ros1, imu_yaw):
-                        yield event
-                if opened.is_damaged:
-                    yield Notice(f"{file}: was not closed properly; it is read as far as it is whole")
+        yield from self._notices
+        clocks = {topic: TopicClock("the bag's own times", self._clock) for topic in self._kinds}
+        levels, imu_yaw = Levels(*self._levels), ImuYaw()
+        with closing(self._items()) as items:
+            for item in self._previewed(items, clocks):
+                if isinstance(item, Notice):
+                    yield item
+                    continue
+                topic, (content, stamp, logged) = item
+                if isinstance(content, str):
+                    yield Dropped(f"{self.name}: {content}")
+                    continue
+                timing = clocks[topic].judge(stamp, logged)
+                if topic != self._images:
+                    timing = clocks[topic].align(timing, logged, clocks[self._images])
+                if timing.warning:
+                    advice = _OFF_PACE * (topic == self._images and clocks[topic].is_off_pace)
+                    yield Notice(f"{self.name}: {topic}: {timing.warning}{advice}")
+                if topic == self._images:
+                    yield from self._frame(content, timing, levels)
+                elif reading := self._reading(topic, content, timing.stamp, imu_yaw):
+                    yield reading
 
-    def _event(self, record: Record, is_ros1: bool, imu_yaw: ImuYaw) -> Event | None:
-        data = record.data
-        try:
-            if data[: len(ZSTD_MAGIC)] == ZSTD_MAGIC:  # compressed message by message
-                data = unpacked(b"zstd", io.BytesIO(data)).getvalue()
-            message = _decoder(is_ros1)(data, record.kind)
-        except Exception as error:  # the generated decoders fail in many ways on broken bytes
-            cause = f": {error}" if isinstance(error, InputError) else ""
-            dropped = Dropped(f"{self.name}: a message of {record.topic} is broken{cause}")
-            return dropped if record.topic == self._images else None
-        stamp = stamp_of(message) or record.logged
-        if record.kind == _ODOMETRY:
+    def _frame(self, frame: Frame, timing: Timing, levels: Levels) -> Iterator[Event]:
+        frame, remark = levels.adjust(frame)
+        if remark:
+            yield Notice(f"{self.name}: {remark}")
+        yield replace(frame.stamped(timing.stamp), is_timed=timing.is_trusted)
+
+    def _reading(self, topic: str, message: Message, stamp: int, imu_yaw: ImuYaw) -> Event | None:
+        if topic == self._odometry:
             pose = pose_of(message.pose.pose)
             return Odometry(stamp / 1e9, pose) if math.isfinite(sum(pose)) else None
-        if record.kind == _IMU:
-            return Heading(stamp / 1e9, yaw) if math.isfinite(yaw := imu_yaw.read(message)) else None
-        if record.kind not in (_RAW, _COMPRESSED):  # a topic can have had two types
-            return None
-        if record.kind == _COMPRESSED:
-            return Frame.from_compressed(message.data).stamped(stamp)
-        try:
-            layout = message.width, message.height, message.encoding, message.step, bool(message.is_bigendian)
-            return image_frame(message.data, *layout, stamp)
-        except InputError as error:
-            return Dropped(f"{self.name}: {error}")
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, SECOND)  # rates are summed over these
+        return Heading(stamp / 1e9, yaw) if math.isfinite(yaw := imu_yaw.read(message)) else None
+
+    def _items(self) -> Generator[_Item, None, None]:
+        with closing(PictureReader()) as pictures:
+            for file in self._files:
+                with open_bag_file(file) as opened:
+                    definitions = opened.definitions()
+                    for record in opened.records(self._kinds):
+                        if record.kind not in self._kinds[record.topic]:  # a topic can have had two types
+                            continue
+                        try:
+                            message = message_of(record, opened.is_ros1, definitions)
+                        except InputError as error:
+                            if record.topic == self._images:
+                                yield record.topic, Received(str(error), 0, record.logged)
+                            continue
+                        if record.topic == self._images:
+                            yield from (
+                                (record.topic, got) for got in pictures.read(message, record.kind, record.logged)
+                            )
+                        else:
+                            yield record.topic, Received(message, stamp_of(message), record.logged)
+                    if opened.is_damaged:
+                        yield Notice(f"{file}: was not closed properly; it is read as far as it is whole")
+            yield from ((self._images, got) for got in pictures.finish())
+
+    @staticmethod
+    def _previewed(items: Iterator[_Item], clocks: dict[str, TopicClock]) -> Iterator[_Item]:
+        """The same items, each after the clocks have seen the second or so that follows it."""
+        ahead: deque[tuple[_Item, int]] = deque()  # each with its bytes of pixels
+        frames = held_bytes = 0
+        for item in items:
+            size = 0
+            if not isinstance(item, Notice) and not isinstance(item[1].content, str):
+                topic, (content, stamp, logged) = item
+                clocks[topic].preview(stamp, logged)
+                size = len(content.data) + 1 if isinstance(content, Frame) else 0
+            ahead.append((item, size))
+            frames, held_bytes = frames + bool(size), held_bytes + size
+            while frames > WINDOW or len(ahead) > _MOST_AHEAD or held_bytes > _MOST_BYTES_AHEAD:
+                oldest, size = ahead.popleft()
+                frames, held_bytes = frames - bool(size), held_bytes - size
+                yield oldest
+        yield from (item for item, _ in ahead)

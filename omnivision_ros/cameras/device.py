@@ -1,10 +1,12 @@
 """What each kind of camera hardware offers. `live.py` adds the watchdog and the reconnecting."""
 
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.levels import FULL
 
 AUTO = "auto"
 # Every kind of camera knows these three, besides its own controls under their own names. Each takes `AUTO` or a number:
@@ -29,6 +31,10 @@ class Request(NamedTuple):
     fps: float = 0.0
     encoding: str = ""  # a key of `pixels.FORMATS`, or `frame.COMPRESSED`
     region: tuple[int, int] | None = None  # the top left corner on the sensor, if width and height are to crop it
+    yuv_range: str = AUTO  # `video` or `full` overrules what the device says of its YUV
+
+    def is_full_range(self, by_device: bool) -> bool:
+        return by_device if self.yuv_range == AUTO else self.yuv_range == FULL
 
 
 class Mode(NamedTuple):
@@ -54,6 +60,16 @@ class Listing(NamedTuple):
     controls: Sequence[Control]
 
 
+def close_in_background(close: Callable[[], None], name: str, patience: float) -> None:
+    """Wait at most `patience` seconds. A library may take far longer to let go of a camera that has hung."""
+    thread = threading.Thread(target=close, name=name, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:  # the interpreter is exiting, which frees the camera too
+        return
+    thread.join(patience)
+
+
 class Device(ABC):
     """A camera that is open and streaming. One thread uses it at a time.
 
@@ -62,7 +78,8 @@ class Device(ABC):
     impossible (the message gives the valid values), or a system library is missing (it names the package).
     """
 
-    granted: Mode  # may differ from the request
+    granted: Mode  # may differ from the request, and may change with a frame
+    start_time = 3.0  # seconds that the first frame may take longer than the others
 
     @classmethod
     @abstractmethod

@@ -32,6 +32,7 @@ class Frame:
     stamp: float  # seconds
     big_endian: bool = False
     nanoseconds: int | None = None  # the stamp exactly, where a message gave it: a float rounds it
+    is_timed: bool = True  # false where the stamp cannot be believed, so that no velocity may be taken from it
 
     @classmethod
     def from_bgr(cls, image: Array, stamp: float = 0.0) -> "Frame":
@@ -89,7 +90,8 @@ class Frame:
     def decoded(self) -> "Frame":
         if self.encoding != COMPRESSED:
             return self
-        return replace(Frame.from_decoded(decode_image(self.data.tobytes()), self.stamp), nanoseconds=self.nanoseconds)
+        decoded = Frame.from_decoded(decode_image(self.data.tobytes()), self.stamp)
+        return replace(decoded, nanoseconds=self.nanoseconds, is_timed=self.is_timed)
 
     def stamped(self, nanoseconds: int) -> "Frame":
         return replace(self, stamp=nanoseconds / 1e9, nanoseconds=nanoseconds)

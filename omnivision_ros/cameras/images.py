@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from omnivision_ros.cameras.image_header import claimed_size
+from omnivision_ros.cameras.jpeg_check import is_damaged_jpeg
 from omnivision_ros.compiled import Array
 from omnivision_ros.errors import InputError, naming
 from omnivision_ros.storage import read_at_most
@@ -34,6 +35,8 @@ def _decoded(data: bytes, flags: int) -> Array:
     image = None
     if (size := claimed_size(data)) and not _is_cut_short(data):
         check_image_size(*size)
+        if is_damaged_jpeg(data):
+            raise InputError("the image is a damaged JPEG: bytes are lost from it, or overwritten")
         try:
             image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
         except cv2.error:
@@ -43,21 +46,26 @@ def _decoded(data: bytes, flags: int) -> Array:
     return np.asarray(image)
 
 
-def _eight_bits(image: Array) -> Array:
+def decode_as_stored(data: bytes) -> Array:
+    """BGR or grey, at the file's own depth."""
+    return _decoded(data, _AS_STORED)
+
+
+def eight_bits(image: Array) -> Array:
     if image.dtype == np.uint8:
         return image
     if image.dtype.kind == "f":
         image = np.nan_to_num(image, posinf=0, neginf=0)
         image = image * 255 + 0.5 if image.max() < 2 else image
-    # Cameras store 10 or 12 bits in 16 as they come. Read as 16, such an image would be black.
+    # Cameras store 10 to 14 bits in 16 as they come. Read as 16, such an image would be black.
     brightest = image.max()
-    bits = next((bits for bits in (8, 10, 12) if brightest < 1 << bits), 16)
+    bits = next((bits for bits in (8, 10, 12, 14) if brightest < 1 << bits), 16)
     return np.asarray((image // (1 << bits - 8)).clip(0, 255), np.uint8)
 
 
 def decode_image(data: bytes) -> Array:
     """An encoded image as 8-bit BGR, or as 8-bit grey if it was stored so, whatever its depth."""
-    image = _eight_bits(_decoded(data, _AS_STORED))
+    image = eight_bits(decode_as_stored(data))
     # Some tools store any blank picture as grey, and that has lost no colour.
     return cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) if image.ndim == 2 and not np.ptp(image) else image
 

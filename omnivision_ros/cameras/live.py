@@ -15,7 +15,6 @@ from omnivision_ros.geometry.rig import Rig
 _POLL = 0.1
 _SILENCE = 0.6  # seconds without a frame that count as an outage
 _GIVE_UP = 2.0  # and after which the device is opened afresh
-_FIRST_FRAME = 3.0  # a camera may take this much longer to start
 _RETRY = 0.3
 
 
@@ -87,13 +86,14 @@ class LiveCamera(Source):
             time.sleep(_RETRY)
 
     def _stream(self, device: Device, request: Request) -> Iterator[Event]:
-        if not _is_as_asked(request, device.granted):
-            yield Notice(f"{self.name}: cannot do as asked, and gives {describe(device.granted)}")
+        told = None
         with self._lock:
             self._pending = self._controls | self._pending
-        periods = 3 / device.granted.fps if device.granted.fps else 0.0
-        heard, grace = time.monotonic(), _FIRST_FRAME
+        heard, grace = time.monotonic(), device.start_time
         while request == self._request:
+            if device.granted != told and not _is_as_asked(request, told := device.granted):
+                yield Notice(f"{self.name}: cannot do as asked, and gives {describe(device.granted)}")
+            periods = 3 / device.granted.fps if device.granted.fps else 0.0
             yield from self._apply_controls(device)
             try:
                 event: Event | None = device.grab(_POLL)

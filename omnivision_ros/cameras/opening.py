@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from omnivision_ros.bags import require_rosbags
-from omnivision_ros.cameras.device import EXPOSURE, GAIN, WHITE_BALANCE, Device, Request
+from omnivision_ros.cameras.clock import CLOCKS
+from omnivision_ros.cameras.device import AUTO, EXPOSURE, GAIN, WHITE_BALANCE, Device, Request
 from omnivision_ros.cameras.files import Images, Video, in_natural_order, is_image
 from omnivision_ros.cameras.frame import COMPRESSED
+from omnivision_ros.cameras.levels import YUV_RANGES
 from omnivision_ros.cameras.live import LiveCamera
 from omnivision_ros.cameras.pixels import FORMATS
 from omnivision_ros.cameras.source import Source
@@ -22,7 +24,14 @@ from omnivision_ros.settings import Settings, setting
 from omnivision_ros.storage import user_path
 
 SIMULATOR = "sim"
-DEVICE_KINDS = {"v4l2": "V4l2Device", "gige": "GigeDevice", "firewire": "FirewireDevice"}
+DEVICE_KINDS = {
+    "v4l2": "V4l2Device",
+    "gige": "GigeDevice",
+    "firewire": "FirewireDevice",
+    "usb3": "Usb3Device",
+    "gst": "GstreamerDevice",
+}
+_MODULES = {"usb3": "gige.usb3", "gst": "gstreamer.device"}  # of the kinds that have no folder of their name
 _BAG_ENDINGS = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
 
 
@@ -40,6 +49,14 @@ class SourceSettings(Settings):
     bag_images: str = setting("", "The image topic of a bag that has several.", live=False)
     bag_odom: str = setting("", "The odometry topic of a bag that has several, or `none`.", live=False)
     bag_imu: str = setting("", "The IMU topic of a bag that has several, or `none`.", live=False)
+    clock: str = setting(
+        AUTO,
+        "A bag's times: its `header` stamps, when it `received` each message, or `auto`.",
+        choices=CLOCKS,
+        live=False,
+    )
+    bit_depth: int = setting(0, "How many bits of a bag's 16-bit images are in use. 0 finds out.", (0, 16), live=False)
+    yuv_range: str = setting(AUTO, "Of YUV pixels: `video` (16 to 235), `full`, or `auto`.", choices=YUV_RANGES)
 
     def request(self, rig: Rig | None) -> Request:
         encoding = {"mjpeg": COMPRESSED, "mjpg": COMPRESSED}.get(self.encoding.lower(), self.encoding.lower())
@@ -49,7 +66,8 @@ class SourceSettings(Settings):
         if self.region and not corner:
             raise InputError(f"region must be two whole numbers, X and Y, not {self.region!r}")
         width, height = self.width or (rig.width if rig else 0), self.height or (rig.height if rig else 0)
-        return Request(width, height, self.fps, encoding, (int(corner[1]), int(corner[2])) if corner else None)
+        region = (int(corner[1]), int(corner[2])) if corner else None
+        return Request(width, height, self.fps, encoding, region, self.yuv_range)
 
     def control_values(self) -> dict[str, str]:
         named = {EXPOSURE: self.exposure, GAIN: self.gain, WHITE_BALANCE: self.white_balance}
@@ -61,11 +79,38 @@ class SourceSettings(Settings):
 
 
 def device_class(kind: str) -> type[Device]:
-    return getattr(importlib.import_module(f"omnivision_ros.cameras.{kind}.device"), DEVICE_KINDS[kind])
+    module = _MODULES.get(kind, f"{kind}.device")
+    return getattr(importlib.import_module(f"omnivision_ros.cameras.{module}"), DEVICE_KINDS[kind])
+
+
+def without_password(name: str) -> str:
+    """A source string as it may be shown: messages go to logs, and to everyone who reads diagnostics."""
+    return re.sub(r"(://[^/:@\s]*:)[^/\s]*(?=@)|(user-pw=)\S+", r"\1\2***", name)
+
+
+def _kind_and_address(name: str) -> tuple[str, str]:
+    if name.startswith("/dev/") and not name.startswith("/dev/shm/"):
+        return "v4l2", name
+    if re.match(r"(?i)rtsps?://", name):
+        return "gst", name
+    kind, _, address = name.partition(":")
+    if kind not in DEVICE_KINDS and not os.path.exists(name):
+        if re.match(r"\w+://", name):
+            raise InputError(f"{without_password(name)}: is an address; read it as gst:uridecodebin uri=ADDRESS")
+        if re.match(r"\w+src\b.*!|(libcamera|nvarguscamera)src$", name):
+            raise InputError(f"{without_password(name)}: looks like a GStreamer pipeline; put gst: before it")
+    return kind, address
 
 
 def _is_bag_file(path: Path) -> bool:
     return path.name.lower().endswith(_BAG_ENDINGS) and not path.name.startswith(".")
+
+
+def _folder_advice(folder: Path) -> str:
+    names = [entry.name for entry in in_natural_order(folder.iterdir()) if not entry.name.startswith(".")]
+    if "metadata.yaml" in names:
+        return "; its metadata.yaml is a bag's, but the .mcap or .db3 files are missing"
+    return f", only {', '.join(names[:3])}{', ...' * (len(names) > 3)}; name one video, bag or folder" * bool(names)
 
 
 def _open_path(path: Path, settings: SourceSettings, rig: Rig | None) -> Source:
@@ -79,23 +124,26 @@ def _open_path(path: Path, settings: SourceSettings, rig: Rig | None) -> Source:
         require_rosbags(path)
         from omnivision_ros.bags.reader import Bag  # slow to import
 
-        return Bag(path, bag_files, settings.bag_images, settings.bag_odom, settings.bag_imu)
+        topics = settings.bag_images, settings.bag_odom, settings.bag_imu
+        return Bag(path, bag_files, *topics, settings.clock, (settings.bit_depth, settings.yuv_range))
     if images := [file for file in files if is_image(file)]:
-        return Images(images, settings.fps, settings.request(rig)[:2])
+        return Images(images, settings.fps, settings.request(rig)[:2], settings.yuv_range)
     if path.is_dir():
-        raise InputError(f"{path}: the folder holds no images and no bag")
+        raise InputError(f"{path}: the folder holds no images and no bag{_folder_advice(path)}")
     return Video(path, settings.fps)
 
 
 def open_source(name: str, settings: SourceSettings, rig: Rig | None, field: Field | None, robot: int = 0) -> Source:
     """Raises `InputError`. A camera is not touched until its events are read. `robot` is for the simulator."""
-    kind, _, address = (
-        ("v4l2", "", name) if name.startswith("/dev/") and not name.startswith("/dev/shm/") else name.partition(":")
-    )
+    kind, address = _kind_and_address(name)
     if kind in DEVICE_KINDS and (":" in name or address or not os.path.exists(name)):
         build: Callable[..., Device] = device_class(kind)
         return LiveCamera(
-            name, lambda request: build(address, request), settings.request(rig), settings.control_values(), rig
+            without_password(name),
+            lambda request: build(address, request),
+            settings.request(rig),
+            settings.control_values(),
+            rig,
         )
     if name == SIMULATOR and rig and field:
         from omnivision_ros.simulation.source import Simulator

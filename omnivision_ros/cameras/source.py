@@ -55,6 +55,7 @@ class Source(ABC):
     name: str  # for messages: the file or camera that the latest event came from
     length: int | None = None  # in frames, where known
     is_live = False  # a live source keeps its own pace, and stamps by the wall clock
+    assumed_fps = 0.0  # the rate at which frames are stamped that have no times, if the user has given none
 
     @abstractmethod
     def events(self) -> Generator[Event, None, None]:

@@ -13,7 +13,6 @@ from contextlib import closing
 from pathlib import Path
 
 import cv2
-import numpy as np
 
 from omnivision_ros.bench import frames
 from omnivision_ros.bench.figures import HEADING
@@ -29,7 +28,7 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.nodes import has_ros
 from omnivision_ros.pipeline import Pipeline
-from omnivision_ros.storage import write_image
+from omnivision_ros.storage import write_array, write_image
 from omnivision_ros.vision.segmenter import check_frame
 
 _FEWEST_FRAMES = 3
@@ -41,7 +40,7 @@ def _record(arguments: Namespace, rig: Rig, field: Field, path: Path) -> Clip:
     with path.open("wb") as file, closing(whole_frames(source, [])) as whole, naming(source.name):
         for frame in itertools.islice(whole, arguments.frames):
             check_frame(frame := frame.decoded(), rig)
-            np.save(file, frame.bgr())
+            write_array(file, frame.bgr())
             stamps.append(frame.stamp)
     if len(stamps) < _FEWEST_FRAMES:
         raise InputError(f"{source.name}: gave {len(stamps)} frames, and a benchmark needs {_FEWEST_FRAMES} or more")

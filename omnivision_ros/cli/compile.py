@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from omnivision_ros.calibration.field.calibrate import calibrate_field
+from omnivision_ros.cameras.jpeg_check import compile_jpeg_check
 from omnivision_ros.cameras.source import whole_frames
 from omnivision_ros.compiled import COMPILING
 from omnivision_ros.geometry.field_file import load_field
@@ -31,6 +32,7 @@ def _later_stages() -> None:
     for stage in (Localizer, VirtualSensors, ObstacleDetector):
         stage(field)
     TeamFusion(field, 1)
+    compile_jpeg_check()
     Simulator(load_rig("demo"), field, 0)
 
 

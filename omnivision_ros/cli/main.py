@@ -108,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
     soak.add_argument("--log", type=Path, metavar="FILE", help="add the nodes' output to this file")
 
     cameras = command("cameras", "list the cameras that are connected, with their formats and controls")
-    cameras.add_argument("kinds", nargs="*", metavar="KIND", help="v4l2, gige or firewire; all by default")
+    cameras.add_argument("kinds", nargs="*", metavar="KIND", help="v4l2, gige, usb3, firewire or gst; all by default")
     return parser
 
 

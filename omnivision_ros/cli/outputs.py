@@ -1,6 +1,7 @@
 """What `omnivision run` writes. A file takes its name when the run ends, so one that fails leaves the old alone."""
 
 import json
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -23,7 +24,7 @@ _CODECS = {".mp4": "mp4v", ".avi": "MJPG"}
 
 
 def rounded(**values: float) -> dict[str, Any]:
-    return {name: round(value, 5) for name, value in values.items()}
+    return {name: None if math.isnan(value) else round(value, 5) for name, value in values.items()}
 
 
 def _pose(estimate: PoseEstimate) -> dict[str, Any]:

@@ -109,6 +109,8 @@ class _Run:
         if not self.report.read:
             raise InputError(self._unreported[0] if self._unreported else f"{self.source.name}: gave no frames")
         self.report.summarise()
+        if self.source.assumed_fps and self.report.read > 1 and not self._arguments.stills:
+            self.report.say(f"Images have no times, so speeds assume {self.source.assumed_fps:g} fps: see --set fps=.")
         if self.misfit:
             raise InputError(self.misfit)
 

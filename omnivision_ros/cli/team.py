@@ -55,6 +55,7 @@ class _Member:
         self._events: Iterator[Event] = stack.enter_context(closing(self.source.events()))
         self.pipeline: Pipeline
         self.has_read = False
+        self.is_timed = True
 
     def next_result(self, report: Report) -> Result | str | None:
         """Why a frame was dropped, in place of its result. None at the end."""
@@ -78,7 +79,7 @@ class _Member:
             return f"{self.source.name}: {error}"
         with naming(self.source.name):
             check_frame(frame, self.rig)
-        self.has_read = True
+        self.has_read, self.is_timed = True, frame.is_timed
         return self.pipeline.process(frame)
 
     def record(self, index: int, now: float, result: Result | str) -> dict[str, Any]:
@@ -101,6 +102,9 @@ def _play(members: list[_Member], report: Report) -> Iterator[dict[str, Any]]:
         now, stamps = now + period, latest
         for member, result in results.items():
             record = member.record(index, now, result)
+            if not all(other.is_timed for other in results):
+                for thing in filter(None, [record["world"]["ball"], *record["world"]["robots"]]):
+                    thing |= {"vx": None, "vy": None}
             report.count(None if isinstance(result, str) else result)
             if isinstance(result, str) and member.has_read:
                 report.warn(f"dropped: {result}")

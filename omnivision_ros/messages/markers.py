@@ -106,9 +106,9 @@ def pose_markers(packer: Packer, stamp: int, status: PoseStatus) -> Message:
 def reading_markers(packer: Packer, stamp: int, readings: Readings) -> Message:
     markers, ball = Markers(packer, stamp), readings.ball
     radius, speed = (ball.radius, math.hypot(ball.vx, ball.vy)) if ball else (0.1, 0.0)
-    place = Pose(ball.x, ball.y, math.atan2(ball.vy, ball.vx)) if ball else None
+    place = Pose(ball.x, ball.y, math.atan2(ball.vy, ball.vx) if speed > 0 else 0.0) if ball else None
     markers.add("ball", _SPHERE, [2 * radius] * 3, _RED if readings.kick_ready else _ORANGE, place, radius)
-    markers.add("ball", _ARROW, (max(speed / 2, 0.1), 0.04, 0.04), _ORANGE, place if speed > 0.2 else None, radius)
+    markers.add("ball", _ARROW, (max(0.1, speed / 2), 0.04, 0.04), _ORANGE, place if speed > 0.2 else None, radius)
     pressed = [[(0, 0), (d * math.cos(a), d * math.sin(a))] for a, d, is_pressed in readings.bumpers if is_pressed]
     markers.add_points("bumpers", _LINE_LIST, 0.04, _RED, np.array(pressed, float).reshape(-1, 2), 0.1)
     return markers.message

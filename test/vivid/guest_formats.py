@@ -45,6 +45,24 @@ def test_each_colour_encoding_shows_the_colour_bars(vivid, multiplanar):
         assert colour_error(frame) <= 3, encoding
 
 
+@both_interfaces
+@pytest.mark.parametrize(
+    "coding",
+    [
+        {"quantization": "full_range"},
+        {"colorspace": "rec_709"},
+        {"y_cbcr_encoding": "rec_709", "quantization": "full_range"},
+    ],
+    ids=str,
+)
+def test_yuv_is_read_by_the_range_and_matrix_that_the_driver_states(vivid, multiplanar, coding):
+    vivid.plug(multiplanar=multiplanar)
+    vivid.set(**coding)
+    for encoding in ("yuyv", "nv12"):
+        with contextlib.closing(vivid.open(encoding=encoding, **SMALL)) as device:
+            assert colour_error(device.grab(PATIENCE)) <= 4, encoding
+
+
 @pytest.mark.parametrize(
     "codes",
     ["RG10 BA10 GB10 BG10", "RG12 BA12 GB12 BG12", "AR24 XR24 BGR4 AB24 XB24", "NM12 NM21"],

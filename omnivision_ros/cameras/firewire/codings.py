@@ -8,6 +8,7 @@ from omnivision_ros.cameras.device import FrameDroppedError
 from omnivision_ros.cameras.firewire import bindings
 from omnivision_ros.cameras.firewire.bindings import Coding, VideoFrame
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.levels import in_video_range
 from omnivision_ros.cameras.pixels import FORMATS
 from omnivision_ros.compiled import Array
 from omnivision_ros.errors import InputError
@@ -52,8 +53,9 @@ def to_uyvy(rows: Array, width: int, coding: Coding) -> Array:
 class Unpacker:
     """Copies frames out of the library's ring, without their padding."""
 
-    def __init__(self, coding: Coding, encoding: str) -> None:
-        self._coding, self._encoding = coding, encoding
+    def __init__(self, coding: Coding, encoding: str, is_full_range: bool = True) -> None:
+        """IIDC's YUV runs from 0 to 255."""
+        self._coding, self._encoding, self._is_full_range = coding, encoding, is_full_range
         self._fills_upper_bits = False
 
     def unpack(self, raw: VideoFrame, stamp: float) -> Frame:
@@ -76,9 +78,10 @@ class Unpacker:
             if self._coding == Coding.YUV422 and raw.yuv_byte_order == bindings.BYTE_ORDER_YUYV:
                 encoding = "yuv422_yuy2"
         try:
-            return Frame.from_bytes(pixels, width, height, encoding, pixels.shape[1], stamp)
+            frame = Frame.from_bytes(pixels, width, height, encoding, pixels.shape[1], stamp)
         except InputError as error:
             raise FrameDroppedError(str(error)) from error
+        return in_video_range(frame, self._is_full_range)
 
     def _full_range(self, sent: Array, raw: VideoFrame) -> Array:
         """The bytes of little-endian values that use all 16 bits."""

@@ -70,7 +70,7 @@ class FirewireDevice(Device):
         paced = controls.pace(camera, min(request.fps, mode.fps) if request.fps and offer.grid else mode.fps)
         self.granted = mode._replace(fps=round(min(paced or mode.fps, mode.fps), 3))
         try:
-            return Stream(camera, Unpacker(offer.coding, mode.encoding))
+            return Stream(camera, Unpacker(offer.coding, mode.encoding, request.is_full_range(True)))
         except CallError as error:
             # A failed allocation gives back its channel too, so either code can mean a lack of bandwidth.
             if error.code not in (bindings.NO_BANDWIDTH, bindings.NO_ISO_CHANNEL):

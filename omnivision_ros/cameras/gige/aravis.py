@@ -2,6 +2,9 @@
 
 import ctypes
 import functools
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import byref, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint, c_uint64, c_void_p
 from typing import Any
 
@@ -9,6 +12,7 @@ from omnivision_ros.cameras.device import DeviceLostError
 from omnivision_ros.errors import InputError
 
 LIBRARY = "libaravis-0.8.so.0"
+GIGE = "GigEVision"
 Handle = int  # the address of a GObject
 
 _TYPES: dict[str, Any] = {"-": None, "p": c_void_p, "!": c_void_p, "s": c_char_p, "d": c_double}
@@ -38,6 +42,7 @@ SIGNATURES = {
     "arv_device_get_feature": "p ps",
     "arv_device_write_register": "i pLu!",
     "arv_disable_interface": "- s",
+    "arv_enable_interface": "- s",
     "arv_gc_boolean_get_type": "z ",
     "arv_gc_category_get_features": "p p",
     "arv_gc_category_get_type": "z ",
@@ -86,6 +91,7 @@ SIGNATURES = {
 }
 # Of `ArvDeviceError`: not connected, transfer error, timeout, not found, not controller.
 _LOST_CODES = (2, 4, 5, 6, 10)
+_interfaces = threading.Lock()  # Aravis keeps one list of them, and one of devices, for the process
 
 
 class RefusedError(InputError):
@@ -105,15 +111,22 @@ def library() -> ctypes.CDLL:
     try:
         aravis = ctypes.CDLL(LIBRARY)
     except OSError:
-        raise InputError(f"GigE cameras need {LIBRARY}: sudo apt install libaravis-0.8-0") from None
+        raise InputError(f"GigE and USB3 Vision cameras need {LIBRARY}: sudo apt install libaravis-0.8-0") from None
     for name, signature in SIGNATURES.items():
         if hasattr(aravis, name):  # GLib's functions are found through Aravis, which links to it
             function = getattr(aravis, name)
             function.restype, function.argtypes = _TYPES[signature[0]], [_TYPES[letter] for letter in signature[2:]]
-    for index in range(aravis.arv_get_n_interfaces()):
-        if (interface := aravis.arv_get_interface_id(index)) != b"GigEVision":
-            aravis.arv_disable_interface(interface)
     return aravis
+
+
+@contextmanager
+def only_on(interface: str) -> Iterator[None]:
+    """For finding or opening a camera, which Aravis tries on every kind of bus that is enabled."""
+    with _interfaces:
+        for index in range(call("arv_get_n_interfaces")):
+            name = call("arv_get_interface_id", index)
+            call("arv_enable_interface" if name == interface else "arv_disable_interface", name)
+        yield
 
 
 def call(name: str, *arguments: Any) -> Any:
@@ -128,7 +141,7 @@ def call(name: str, *arguments: Any) -> Any:
         lost = error.contents.domain == aravis.arv_device_error_quark() and error.contents.code in _LOST_CODES
         message = " ".join(_text(error.contents.message).split())
         aravis.g_error_free(error)
-        raise DeviceLostError(f"the GigE camera does not answer: {message}") if lost else RefusedError(message)
+        raise DeviceLostError(f"the camera does not answer: {message}") if lost else RefusedError(message)
     return _text(result) if signature[0] == "s" else result
 
 

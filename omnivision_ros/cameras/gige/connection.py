@@ -1,19 +1,17 @@
 """Finding cameras, taking control of one, and letting go of it."""
 
 import ipaddress
-import threading
 import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from omnivision_ros.cameras.device import DeviceLostError
-from omnivision_ros.cameras.gige.aravis import Handle, RefusedError, call, library
+from omnivision_ros.cameras.device import DeviceLostError, close_in_background
+from omnivision_ros.cameras.gige.aravis import GIGE, Handle, RefusedError, call, library, only_on
 from omnivision_ros.cameras.gige.pulse import await_answer
 
 HEARTBEAT = 3.0  # seconds after which a camera frees itself from a silent controller; Aravis calls every second
 _HEARTBEAT_REGISTER = 0x0938
 _CLOSING = 0.5  # seconds that a caller waits for a release
-_device_list = threading.Lock()  # Aravis keeps one list for the process
 
 
 class Found(NamedTuple):
@@ -25,10 +23,10 @@ class Found(NamedTuple):
     model: str
 
 
-def discover() -> list[Found]:
-    """Broadcast on every interface, and listen for a second."""
+def discover(interface: str = GIGE) -> list[Found]:
+    """For GigE, broadcast on every network, and listen for a second."""
     fields = ("id", "address", "serial_nbr", "physical_id", "vendor", "model")
-    with _device_list:
+    with only_on(interface):
         call("arv_update_device_list")
         indices = range(call("arv_get_n_devices"))
         return sorted(Found(*(call(f"arv_get_device_{field}", index) for field in fields)) for index in indices)
@@ -53,7 +51,8 @@ def connect(ip: str) -> Handle:
     """Open a camera. If another program controls it, it can only be read."""
     await_answer(ip)
     try:
-        return call("arv_camera_new", ip)
+        with only_on(GIGE):
+            return call("arv_camera_new", ip)
     except RefusedError as error:
         raise DeviceLostError(f"the GigE camera at {ip} cannot be opened: {error}") from None
 
@@ -67,13 +66,8 @@ def require_control(camera: Handle, ip: str) -> None:
 
 
 def release(camera: Handle, ip: str, stream: Handle | None = None) -> None:
-    """Stop and free a camera. If it is gone that takes Aravis ten seconds, which pass in the background."""
-    thread = threading.Thread(target=_release, args=(camera, ip, stream), name="gige release", daemon=True)
-    try:
-        thread.start()
-    except RuntimeError:  # the interpreter is exiting; the camera frees itself after `HEARTBEAT`
-        return
-    thread.join(_CLOSING)
+    """Stop and free a camera, which on USB has no `ip`. If it is gone, that goes on in the background."""
+    close_in_background(lambda: _release(camera, ip, stream), "gige release", _CLOSING)
 
 
 def _release(camera: Handle, ip: str, stream: Handle | None) -> None:
@@ -82,7 +76,8 @@ def _release(camera: Handle, ip: str, stream: Handle | None) -> None:
     deadline = time.monotonic() + HEARTBEAT
     while time.monotonic() < deadline:
         with suppress(DeviceLostError, RefusedError, OSError):
-            await_answer(ip)
+            if ip:
+                await_answer(ip)
             deadline = 0.0
             if stream:
                 call("arv_camera_stop_acquisition", camera)

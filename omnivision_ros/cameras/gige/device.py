@@ -18,32 +18,28 @@ from omnivision_ros.errors import InputError
 _RESHAPING = ("Binning", "Decimation", "Chunk", "GevSCPS", "DeviceStreamChannelPacketSize")
 
 
-class GigeDevice(Device):
-    """The address is an IP address, a serial number, an Aravis device id, a MAC address, or empty for the first."""
+class AravisDevice(Device):
+    """What GigE Vision and USB3 Vision share. On USB there is no `ip`, and so no pulse to ask for."""
 
-    def __init__(self, address: str, request: Request) -> None:
-        self._ip = locate(address.strip())
-        self._camera: Handle = connect(self._ip)
+    def __init__(self, camera: Handle, name: str, ip: str, request: Request) -> None:
+        self._camera, self._name, self._ip, self._yuv_range = camera, name, ip, request.yuv_range
         self._stream: Stream | None = None
-        self._pulse = Pulse(self._ip, in_control=True)
+        self._pulse = Pulse(ip, in_control=True) if ip else None
         try:
-            require_control(self._camera, self._ip)
-            configure(self._camera, request)
+            if ip:
+                require_control(camera, ip)
+            configure(camera, request)
             self._start()
         except RefusedError as error:
             self.close()
-            raise InputError(f"the GigE camera at {self._ip} refused a setting: {error}") from None
+            raise InputError(f"{name} refused a setting: {error}") from None
         except BaseException:
             self.close()
             raise
 
-    @classmethod
-    def listings(cls) -> list[Listing]:
-        return [_listing(found) for found in discover()]
-
     def grab(self, timeout: float) -> Frame | None:
         if self._stream is None:
-            raise DeviceLostError(f"the GigE camera at {self._ip} is not streaming")
+            raise DeviceLostError(f"{self._name} is not streaming")
         return self._stream.grab(timeout)
 
     def controls(self) -> list[Control]:
@@ -59,14 +55,16 @@ class GigeDevice(Device):
 
     def close(self) -> None:
         camera, stream, self._camera, self._stream = self._camera, self._stream, 0, None
-        self._pulse.close()
+        if self._pulse:
+            self._pulse.close()
         if camera:
             release(camera, self._ip, stream.handle if stream else None)
 
     def _features(self) -> Features:
         if not self._camera:
-            raise DeviceLostError(f"the GigE camera at {self._ip} is closed")
-        self._pulse.wait()
+            raise DeviceLostError(f"{self._name} is closed")
+        if self._pulse:
+            self._pulse.wait()
         return Features(self._camera)
 
     def _set_own(self, features: Features, feature: Feature, value: str) -> str:
@@ -81,7 +79,7 @@ class GigeDevice(Device):
 
     def _start(self) -> None:
         self.granted = granted_mode(self._camera)
-        self._stream = Stream(self._camera, self._pulse)
+        self._stream = Stream(self._camera, self._pulse, self._yuv_range)
         call("arv_camera_start_acquisition", self._camera)
 
     @contextmanager
@@ -94,6 +92,18 @@ class GigeDevice(Device):
             yield
         finally:
             self._start()
+
+
+class GigeDevice(AravisDevice):
+    """The address is an IP address, a serial number, an Aravis device id, a MAC address, or empty for the first."""
+
+    def __init__(self, address: str, request: Request) -> None:
+        ip = locate(address.strip())
+        super().__init__(connect(ip), f"the GigE camera at {ip}", ip, request)
+
+    @classmethod
+    def listings(cls) -> list[Listing]:
+        return [_listing(found) for found in discover()]
 
 
 def _listing(found: Found) -> Listing:

@@ -139,7 +139,7 @@ class Features:
     def __getitem__(self, name: str) -> Feature:
         feature = self.find(name)
         if feature is None:
-            raise InputError(f"the GigE camera lacks the standard feature {name}")
+            raise InputError(f"the camera lacks the standard feature {name}")
         return feature
 
     def writable(self) -> list[Feature]:

@@ -51,11 +51,11 @@ def readable(offered: Iterable[int]) -> dict[str, int]:
 def choose_format(offered: Iterable[int], current: int, encoding: str) -> int:
     best = readable(offered)
     if not best:
-        raise InputError("the GigE camera offers no unpacked Bayer, YUV 4:2:2, RGB or mono pixel format")
+        raise InputError("the camera offers no unpacked Bayer, YUV 4:2:2, RGB or mono pixel format")
     if not encoding:
         in_colour = current in WIRE_FORMATS and FORMATS[WIRE_FORMATS[current].encoding].family != MONO
         return current if in_colour else next(iter(best.values()))
     for name, code in best.items():
         if FORMATS[name] == FORMATS.get(encoding):  # some encodings have two names
             return code
-    raise InputError(f"the GigE camera has no encoding {encoding!r}; it has {', '.join(best)}")
+    raise InputError(f"the camera has no encoding {encoding!r}; it has {', '.join(best)}")

@@ -36,7 +36,7 @@ def granted_mode(camera: Handle) -> Mode:
     features = Features(camera)
     wire = WIRE_FORMATS.get(features["PixelFormat"].integer())
     if wire is None:
-        raise InputError(f"the GigE camera chose the pixel format {features['PixelFormat'].text()}, which is not read")
+        raise InputError(f"the camera chose the pixel format {features['PixelFormat'].text()}, which is not read")
     return Mode(wire.encoding, features["Width"].integer(), features["Height"].integer(), _rate(camera))
 
 

@@ -13,32 +13,41 @@ from omnivision_ros.cameras.gige.aravis import Handle, call, library
 from omnivision_ros.cameras.gige.clock import CaptureClock
 from omnivision_ros.cameras.gige.formats import WIRE_FORMATS
 from omnivision_ros.cameras.gige.pulse import INTERVAL, Pulse
+from omnivision_ros.cameras.levels import AUTO, BitDepth, Levels
 from omnivision_ros.cameras.pixels import FORMATS
-from omnivision_ros.compiled import Array
 from omnivision_ros.errors import InputError
 
 BUFFERS = 8
 SOCKET_BUFFER = 8 << 20  # bytes at least; the kernel cuts it to `net.core.rmem_max` without a word
 _NO_PACKET_SOCKET = 1  # so that root gets what other users get
 _SUCCESS = 0
-_IMAGE_PAYLOADS = (1, 5)  # plain, and with chunks after the pixels
+_USB_INCOMPLETE = "a frame arrived incomplete; use a USB 3 port, and raise usbcore.usbfs_memory_mb"
+_IMAGE_PAYLOADS = (1, 5, 0x4001)  # plain, and with chunks after the pixels, in GigE Vision 1 and since
 
 
 class Stream:
     """`handle` is the owner's to release. Aravis puts the packets in order, and follows frame ids as they wrap."""
 
-    def __init__(self, camera: Handle, pulse: Pulse) -> None:
+    def __init__(self, camera: Handle, pulse: Pulse | None, yuv_range: str = AUTO) -> None:
+        """A camera on USB has no `pulse`."""
         self._pulse, self._clock = pulse, CaptureClock()
+        self._levels = Levels(16, yuv_range)  # the format states its bits, but makers differ on the range of YUV
+        self._depth: BitDepth | None = None
         self._heard = time.monotonic()
         self._drops = 0  # not yet reported
         self.payload: int = call("arv_camera_get_payload", camera)
-        self._advice = _socket_advice(self.payload)
-        call("arv_gv_device_set_stream_options", call("arv_camera_get_device", camera), _NO_PACKET_SOCKET)
+        self._incomplete = (
+            f"a GigE frame arrived incomplete{_socket_advice(self.payload)}" if pulse else _USB_INCOMPLETE
+        )
+        self._fault = self._incomplete  # of the latest drop
+        if pulse:
+            call("arv_gv_device_set_stream_options", call("arv_camera_get_device", camera), _NO_PACKET_SOCKET)
         self.handle: Handle = call("arv_camera_create_stream", camera, None, None)
         if not self.handle:
-            raise DeviceLostError("the GigE camera opened no stream")
-        size = c_int(min(max(SOCKET_BUFFER, 2 * self.payload), 1 << 30))
-        call("g_object_set", self.handle, "socket-buffer-size", size, None)
+            raise DeviceLostError("the camera opened no stream")
+        if pulse:
+            size = c_int(min(max(SOCKET_BUFFER, 2 * self.payload), 1 << 30))
+            call("g_object_set", self.handle, "socket-buffer-size", size, None)
         for _ in range(BUFFERS):
             self._give_back(call("arv_buffer_new_allocate", self.payload))
 
@@ -54,15 +63,16 @@ class Stream:
             left = deadline - time.monotonic()
             wait = round(1e6 * min(max(left, 0.0), INTERVAL / 4))
             if buffer := call("arv_stream_timeout_pop_buffer", self.handle, wait):
-                frame, stale = self._newest([buffer]) or frame, False
+                fresh = self._newest([buffer])
+                frame, stale = fresh or frame, stale and fresh is None and left > 0
                 continue
-            if time.monotonic() - self._heard > INTERVAL:
+            if self._pulse and time.monotonic() - self._heard > INTERVAL:
                 self._pulse.check()
             if left <= 0:
                 break
         if frame is None and self._drops:
             self._drops -= 1
-            raise FrameDroppedError(f"a GigE frame arrived incomplete{self._advice}")
+            raise FrameDroppedError(self._fault)
         return frame
 
     def _newest(self, buffers: list[Handle]) -> Frame | None:
@@ -70,12 +80,13 @@ class Stream:
         frame = None
         for buffer in reversed(buffers):
             whole = call("arv_buffer_get_status", buffer) == _SUCCESS
+            self._fault = self._fault if whole else self._incomplete
             if whole and frame is None:
                 frame = self._copy(buffer)
                 whole = frame is not None
             self._drops = min(self._drops + (not whole), BUFFERS)
             self._give_back(buffer)
-        if buffers:
+        if buffers and self._pulse:
             self._heard = time.monotonic()
             self._pulse.reset()
         return frame
@@ -85,10 +96,13 @@ class Stream:
 
     def _copy(self, buffer: Handle) -> Frame | None:
         """None if the buffer holds less than its own header promises, or no image that we read."""
-        if call("arv_buffer_get_payload_type", buffer) not in _IMAGE_PAYLOADS:
+        if (payload := call("arv_buffer_get_payload_type", buffer)) not in _IMAGE_PAYLOADS:
+            self._fault = (
+                f"the camera sends the payload {payload:#x}, which is no plain image; try ChunkModeActive=false"
+            )
             return None
-        wire = WIRE_FORMATS.get(call("arv_buffer_get_image_pixel_format", buffer))
-        if wire is None:
+        if (wire := WIRE_FORMATS.get(code := call("arv_buffer_get_image_pixel_format", buffer))) is None:
+            self._fault = f"the camera sends the pixel format {code:#x}, which is not read"
             return None
         width, height = call("arv_buffer_get_image_width", buffer), call("arv_buffer_get_image_height", buffer)
         padding, size = c_int(), c_size_t()
@@ -100,18 +114,17 @@ class Stream:
             return None
         data = np.empty(step * height, np.uint8)
         ctypes.memmove(data.ctypes.data, address, len(data))
-        if wire.shift:
-            values: Array = np.ndarray((height, width), "<u2", data, strides=(step, 2))
-            values <<= wire.shift
         stamp = self._clock.stamp(
             call("arv_buffer_get_timestamp", buffer) / 1e9,
             call("arv_buffer_get_system_timestamp", buffer) / 1e9,  # when its first packet came
             time.time() - time.monotonic(),
         )
         try:
-            return Frame.from_bytes(data, width, height, wire.encoding, step, stamp)
+            frame = Frame.from_bytes(data, width, height, wire.encoding, step, stamp)
         except InputError:
             return None
+        self._depth = self._depth or BitDepth(16 - wire.shift, 16)
+        return self._levels.adjust(self._depth.at_full_scale(frame))[0]
 
 
 def _socket_advice(payload: int) -> str:

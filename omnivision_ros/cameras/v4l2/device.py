@@ -1,9 +1,8 @@
 """A V4L2 camera that is open and streaming."""
 
 import contextlib
-import threading
 
-from omnivision_ros.cameras.device import Control, Device, DeviceLostError, Listing, Mode, Request
+from omnivision_ros.cameras.device import Control, Device, DeviceLostError, Listing, Mode, Request, close_in_background
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.v4l2 import modes
 from omnivision_ros.cameras.v4l2.controls import Controls
@@ -78,13 +77,7 @@ class V4l2Device(Device):
 
     def close(self) -> None:
         # Stopping a USB camera that has hung waits out the driver's timeouts, which are seconds long.
-        closer = threading.Thread(target=self._release, name="v4l2-close", daemon=True)
-        try:
-            closer.start()
-        except RuntimeError:  # the interpreter is exiting
-            self._release()
-        else:
-            closer.join(_CLOSING_TIME)
+        close_in_background(self._release, "v4l2-close", _CLOSING_TIME)
 
     def _release(self) -> None:
         with contextlib.suppress(OSError):

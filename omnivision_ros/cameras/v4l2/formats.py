@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from omnivision_ros.cameras.device import FrameDroppedError
 from omnivision_ros.cameras.frame import COMPRESSED, Frame
+from omnivision_ros.cameras.levels import BT601, BitDepth, Weights, in_video_range
 from omnivision_ros.cameras.pixels import FORMATS, MONO
 from omnivision_ros.errors import InputError
 
@@ -18,6 +17,10 @@ class Reading(NamedTuple):
     @property
     def has_colour(self) -> bool:
         return self.encoding == COMPRESSED or FORMATS[self.encoding].family != MONO
+
+    def new_depth(self) -> BitDepth:
+        """V4L2 puts the bits at the bottom, but Jetson's drivers put them at the top under the same name."""
+        return BitDepth(16 - self.shift, 16)
 
     def gives(self, encoding: str) -> bool:
         """Whether that is this encoding, under any of its names."""
@@ -63,6 +66,9 @@ class Picture(NamedTuple):
     width: int
     height: int
     steps: tuple[int, ...]  # bytes in a row of each plane that has memory of its own
+    is_full_range: bool = False
+    weights: Weights = BT601
+    depth: BitDepth | None = None  # which remembers what earlier frames have shown
 
     def frame(self, planes: Sequence[bytes], stamp: float) -> Frame:
         """Raises `FrameDroppedError` unless the planes hold a whole image."""
@@ -75,13 +81,12 @@ class Picture(NamedTuple):
             return Frame.from_compressed(memoryview(data)[: end + 2], stamp)
         if len(planes) == 2:
             data = self._joined(*planes)
-        pixels = np.frombuffer(data, np.uint8)
-        if self.reading.shift:
-            pixels = (np.frombuffer(data, "<u2", len(data) // 2) << self.reading.shift).view(np.uint8)
         try:
-            return Frame.from_bytes(pixels, self.width, self.height, self.reading.encoding, step, stamp)
+            frame = Frame.from_bytes(data, self.width, self.height, self.reading.encoding, step, stamp)
         except InputError as error:
             raise FrameDroppedError(str(error)) from error
+        frame = (self.depth or self.reading.new_depth()).at_full_scale(frame)
+        return in_video_range(frame, self.is_full_range, self.weights)
 
     def _joined(self, luma: bytes, chroma: bytes) -> bytes:
         step, chroma_step = self.steps

@@ -2,8 +2,10 @@
 
 import ctypes
 import errno
+import itertools
 import re
 import sys
+import time
 from collections.abc import Iterator
 
 from omnivision_ros.cameras.device import Control
@@ -15,6 +17,9 @@ _NUMBERS = (abi.CTRL_TYPE_INTEGER, abi.CTRL_TYPE_INTEGER64, abi.CTRL_TYPE_BITMAS
 _MENUS = (abi.CTRL_TYPE_MENU, abi.CTRL_TYPE_INTEGER_MENU)
 _TYPES = (*_NUMBERS, *_MENUS, abi.CTRL_TYPE_BOOLEAN, abi.CTRL_TYPE_BUTTON, abi.CTRL_TYPE_STRING)
 _TRUTHS = {"0": 0, "false": 0, "off": 0, "1": 1, "true": 1, "on": 1}
+_CLASS_BASES = range(0x980900, 0xA60000, 0x10000)  # the first id of each class of standard controls
+_CLASS_SIZE = 64  # ids, within which a class has its common controls
+_LONGEST_SEARCH = 2.0  # seconds, for a USB camera that lets each question time out
 
 
 def identifier(label: str) -> str:
@@ -32,6 +37,19 @@ def _whole(value: str, unit: float = 1.0) -> int | None:
         return None
 
 
+def _next_control(handle: Handle, after: int) -> abi.QueryExtCtrl | None:
+    """A control that fails when queried does not give its id, so later ids are tried until one lies past it."""
+    starts = [after, *(base - 1 for base in _CLASS_BASES if base > after)]
+    deadline = time.monotonic() + _LONGEST_SEARCH
+    for start, offset in itertools.product(starts, range(_CLASS_SIZE)):
+        about = abi.QueryExtCtrl(id=start + offset | abi.CTRL_FLAG_NEXT_CTRL)
+        if handle.attempt(abi.VIDIOC_QUERY_EXT_CTRL, about):
+            return about if after < about.id < abi.CTRL_FLAG_NEXT_CTRL else None
+        if time.monotonic() > deadline:
+            break
+    return None
+
+
 class Knob:
     def __init__(self, handle: Handle, about: abi.QueryExtCtrl) -> None:
         self._handle = handle
@@ -43,11 +61,9 @@ class Knob:
     @classmethod
     def all_of(cls, handle: Handle) -> Iterator["Knob"]:
         """Every control that holds one value."""
-        about = abi.QueryExtCtrl()
-        while True:
-            about = abi.QueryExtCtrl(id=about.id | abi.CTRL_FLAG_NEXT_CTRL)
-            if not handle.attempt(abi.VIDIOC_QUERY_EXT_CTRL, about):
-                return
+        latest = 0
+        while about := _next_control(handle, latest):
+            latest = about.id
             if about.type in _TYPES and not about.nr_of_dims and not about.flags & abi.CTRL_FLAG_DISABLED:
                 yield cls(handle, about)
 

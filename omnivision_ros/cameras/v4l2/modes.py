@@ -6,6 +6,7 @@ from typing import Any
 
 from omnivision_ros.cameras.device import Mode, Request
 from omnivision_ros.cameras.frame import COMPRESSED
+from omnivision_ros.cameras.levels import BT601, BT709, BT2020, Weights
 from omnivision_ros.cameras.pixels import FORMATS
 from omnivision_ros.cameras.v4l2 import abi
 from omnivision_ros.cameras.v4l2.formats import READINGS, Picture
@@ -16,6 +17,7 @@ Box = tuple[int, int, int, int]  # left, top, width, height
 _LARGEST_SIZE = 65535
 _RATE_LIMITS = (0.001, 100_000.0)  # what fits the driver's fraction
 _RATE_TOLERANCE = 0.99  # 29.97 will do for 30
+_USUAL_RATE = 30.0  # what is sought where no rate is asked for
 
 
 def check(request: Request) -> None:
@@ -57,7 +59,12 @@ def negotiate(handle: Handle, request: Request) -> tuple[Picture, float]:
         _set_format(handle, code, size)
     else:
         _crop(handle, code, (*request.region, *size))
-    return _picture(handle, request.encoding), _set_rate(handle, request.fps)
+    picture, fps = _picture(handle, request), _set_rate(handle, request.fps)
+    if not request.fps and 0 < fps < _RATE_TOLERANCE * _USUAL_RATE:  # a camera keeps the last program's rate
+        rates = _rates(handle, code, (picture.width, picture.height))
+        if rates and rates[0] > fps:
+            fps = _set_rate(handle, min(rates[0], _USUAL_RATE))
+    return picture, fps
 
 
 def _offered(handle: Handle) -> dict[int, str]:
@@ -97,7 +104,8 @@ def _choose(handle: Handle, request: Request, size: tuple[int, int]) -> int:
     def shortfall(code: int) -> tuple[bool, bool, float]:
         ranges = _size_ranges(handle, code)
         fits = any(low[0] <= size[0] <= high[0] and low[1] <= size[1] <= high[1] for low, high in ranges)
-        missing_rate = _RATE_TOLERANCE * request.fps - max(_rates(handle, code, size), default=math.inf)
+        wanted = request.fps or _USUAL_RATE
+        missing_rate = _RATE_TOLERANCE * wanted - max(_rates(handle, code, size), default=math.inf)
         return not READINGS[code].has_colour, bool(ranges) and not fits, max(missing_rate, 0.0)
 
     return min([code for code in readable if READINGS[code].gives(request.encoding)] or readable, key=shortfall)
@@ -127,17 +135,29 @@ def _set_format(handle: Handle, code: int, size: tuple[int, int]) -> None:
         _select(handle, abi.SEL_TGT_COMPOSE, whole)
 
 
-def _picture(handle: Handle, asked: str) -> Picture:
+def _yuv_coding(pix: Any) -> tuple[bool, Weights]:
+    """Whether the range is full, and the matrix. Where the driver leaves either at 0, its colour space implies it."""
+    is_full = (
+        pix.quantization == abi.QUANTIZATION_FULL_RANGE if pix.quantization else pix.colorspace == abi.COLORSPACE_JPEG
+    )
+    if pix.ycbcr_enc:
+        return is_full, {abi.YCBCR_ENC_709: BT709, abi.YCBCR_ENC_BT2020: BT2020}.get(pix.ycbcr_enc, BT601)
+    return is_full, {abi.COLORSPACE_REC709: BT709, abi.COLORSPACE_BT2020: BT2020}.get(pix.colorspace, BT601)
+
+
+def _picture(handle: Handle, request: Request) -> Picture:
     pix = _pix(handle, _format(handle))
     if pix.pixelformat not in READINGS:
         letters = text(pix.pixelformat.to_bytes(4, "little"))
         raise InputError(f"the driver insists on the format {letters}, which cannot be read")
     reading = READINGS[pix.pixelformat]
-    if reading.gives(asked):
-        reading = reading._replace(encoding=asked)
+    if reading.gives(request.encoding):
+        reading = reading._replace(encoding=request.encoding)
     tight = pix.width * FORMATS[reading.encoding].pixel_bytes if reading.encoding in FORMATS else 0
     planes = pix.plane_fmt[: pix.num_planes] if handle.multiplanar else [pix]
-    return Picture(reading, pix.width, pix.height, tuple(plane.bytesperline or tight for plane in planes))
+    steps = tuple(plane.bytesperline or tight for plane in planes)
+    is_full, weights = _yuv_coding(pix)
+    return Picture(reading, pix.width, pix.height, steps, request.is_full_range(is_full), weights, reading.new_depth())
 
 
 def _selection(handle: Handle, target: int) -> Box | None:

@@ -1,0 +1,31 @@
+"""Saying what a file is, when it is nothing that we read."""
+
+import re
+from pathlib import Path
+
+_UNPACK, _CONVERT = "unpack it first", "convert it to PNG or JPEG"
+_BY_START = {
+    rb"PK\x03\x04": f"a ZIP archive; {_UNPACK}",
+    rb"\x1f\x8b|\xfd7zXZ|7z\xbc\xaf|BZh|\(\xb5/\xfd|Rar!|.{257}ustar": f"a compressed file or an archive; {_UNPACK}",
+    rb"version https://git-lfs": "a Git LFS pointer; `git lfs pull` fetches the file itself",
+    rb"\x89MCAP": "an MCAP bag; end its name in .mcap",
+    rb"#ROSBAG": "a ROS 1 bag; end its name in .bag",
+    rb"SQLite format 3": "an SQLite database; if it is a bag, end its name in .db3",
+    rb"....ftyp(heic|heix|mif1|avif)": f"a HEIF or AVIF photo; {_CONVERT}",
+    rb"\x93NUMPY": f"a NumPy array; {_CONVERT}",
+    rb"%PDF": "a PDF document",
+    rb"(?i)\s*<(!doctype html|html)": "a web page, as a failed download leaves it",
+    rb"[\t\n\r -~]+\Z": "a text file",
+}
+
+
+def what_it_is(path: Path) -> str:
+    """A message, without the file's name."""
+    with path.open("rb") as file:
+        start = file.read(512)
+    kinds = [kind for pattern, kind in _BY_START.items() if re.match(pattern, start, re.DOTALL)]
+    if not start.strip(b"\0"):
+        kinds = ["empty, or starts with nothing but zeros"]
+    elif not kinds and path.suffix.lower() in (".raw", ".yuv", ".bin"):
+        kinds = ["perhaps bare pixels, which are read from files of one frame that end in .uyvy or .yuyv"]
+    return "not an image, video or bag that can be read" + (f": it is {kinds[0]}" if kinds else "")
