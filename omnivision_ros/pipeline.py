@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
@@ -25,6 +26,8 @@ class Result:
     readings: Readings
     obstacles: tuple[Obstacle, ...]
     stage_seconds: tuple[float, float, float, float]  # that each of those four took
+    motion: EgoMotion = AT_REST  # the lean and the skew, which `features` still hold and all else is free of
+    faults: tuple[str, ...] = ()  # a sentence for each sensor that is set aside
 
     @property
     def seconds(self) -> float:
@@ -71,8 +74,9 @@ class Pipeline:
         """x, y and yaw in the odometry's own frame."""
         self._localizer.odometry.add(stamp, Pose(*map(float, pose)))
 
-    def add_imu(self, stamp: float, yaw: float) -> None:
-        self._localizer.imu.add(stamp, Pose(0.0, 0.0, yaw))
+    def add_imu(self, stamp: float, yaw: float, roll: float = math.nan, pitch: float = math.nan) -> None:
+        """The robot's orientation. The yaw may count from anywhere, and the others may be left out."""
+        self._localizer.add_imu(stamp, yaw, roll, pitch)
 
     def process(self, frame: Frame) -> Result:
         """Raises `InputError` for a frame with no colour, or of another size than the rig's."""
@@ -83,10 +87,11 @@ class Pipeline:
         estimate = self._localizer.process(features)
         localized = time.perf_counter()
         pose = estimate.pose if estimate else None
-        readings = self._sensors.process(features, pose, estimate is None or estimate.ambiguous)
+        motion = self._localizer.motion
+        readings = self._sensors.process(features, pose, estimate is None or estimate.ambiguous, motion)
         sensed = time.perf_counter()
         if not frame.is_timed:
             estimate, readings = _without_velocities(estimate, readings)
-        obstacles = self._obstacles.process(features, pose)
+        obstacles = self._obstacles.process(features, pose, motion)
         seconds = segmented - started, localized - segmented, sensed - localized, time.perf_counter() - sensed
-        return Result(features, estimate, readings, obstacles, seconds)
+        return Result(features, estimate, readings, obstacles, seconds, motion, self._localizer.faults)

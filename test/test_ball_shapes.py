@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -13,10 +14,10 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.pipeline import Pipeline
-from omnivision_ros.sensors.ball import best_sighting
+from omnivision_ros.sensors.ball import Wanted, sightings_of
 from omnivision_ros.simulation.scene import Robot, Scene
 from omnivision_ros.vision.colours import ORANGE, VIVID
-from omnivision_ros.vision.features import SPOT
+from omnivision_ros.vision.features import SPOT, Features
 from omnivision_ros.vision.segmenter import Segmenter
 
 WHITE, DARK = (205, 210, 210), (25, 25, 25)
@@ -51,8 +52,8 @@ def ball_in(image, pose=POSE, **settings):
 
 
 def likeness_of(blob):
-    best = best_sighting([blob], VIVID, 0.11, 0.0, False, lambda _: 1.0)
-    return best[0].likeness if best else 0.0
+    features = replace(Features.of_lines(0.0, np.empty((0, 4))), blobs=[blob])
+    return max((sighting.likeness for sighting in sightings_of(features, Wanted(VIVID, 0.11, 0.0), False)), default=0.0)
 
 
 def is_near(ball, place):

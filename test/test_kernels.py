@@ -10,6 +10,7 @@ from staging import FIELD, POSE, RIG, encode, frame_of
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.pixels import FORMATS, MONO, read_pixels
+from omnivision_ros.geometry.ego_motion import RowModel
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.intrinsics import find_byte
 from omnivision_ros.localization import fit
@@ -186,18 +187,18 @@ def test_the_filter_is_a_textbook_kalman_filter(random):
 
 def test_a_step_of_the_fit_solves_its_normal_equations():
     features, field = Segmenter(RIG).process(frame_of()), map_field(FIELD)
-    points = usable_points(features.line_points, features.wall_points[:0], 9.0)
-    state, system = np.array([POSE.x + 0.03, POSE.y, POSE.yaw, 0, 0, 0, 0]), np.empty((7, 8))
-    fit._normal_equations(field, points, state, 1.0, system)
-    expected = state + np.linalg.solve(system[:, :7], system[:, 7])
-    fit._step(system, state, 0.0)
-    assert state == pytest.approx(expected) and abs(state[0] - POSE.x) < 0.01
+    points = usable_points(features.line_points, features.wall_points[:0], 9.0, 1.0, RowModel())
+    state, system = np.array([POSE.x + 0.03, POSE.y, POSE.yaw, *[0] * 8]), np.empty((8, 9))
+    fit._normal_equations(field, points, state, 1.0, fit.Prior(), 1.0, system)
+    expected = state[:8] + np.linalg.solve(system[:, :8] + np.diag([2.0] * 3 + [0] * 5), system[:, 8])
+    fit._step(system, state)
+    assert state[:8] == pytest.approx(expected) and abs(state[0] - POSE.x) < 0.01
 
 
-def test_sums_of_products_are_a_weighted_gram_matrix(random):
-    rows, weights, system = random.normal(size=(8, 50)), random.random(50), np.empty((7, 8))
-    fit._sum_products(rows, weights, 41, system)
-    assert system == pytest.approx(((rows * weights)[:, :41] @ rows[:, :41].T)[:7])
+def test_sums_of_products_are_a_gram_matrix(random):
+    jacobian, system = random.normal(size=(9, 50)), np.empty((8, 9))
+    fit._sum_products(jacobian, 41, system)
+    assert system == pytest.approx((jacobian[:, :41] @ jacobian[:, :41].T)[:8])
 
 
 def test_thinning_keeps_the_first_point_of_each_square(random):

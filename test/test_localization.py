@@ -88,13 +88,12 @@ def test_a_robot_that_is_carried_off_recovers_at_once_and_doubts_its_side():
     assert is_at(estimate.pose, ELSEWHERE) or is_at(estimate.pose, ELSEWHERE.twin())
 
 
-@pytest.mark.parametrize("goal", [ELSEWHERE, ELSEWHERE.twin()])
-def test_an_imu_carries_the_side_along_when_the_robot_is_carried_off(goal):
-    made = pipeline(start=POSE)
-    for stamp, pose in [(0.0, POSE), (0.1, POSE), (8.0, goal)]:
-        made.add_imu(stamp, pose.yaw - 2.5)
-        estimate = estimate_at(made, pose, stamp)
-    assert is_at(estimate.pose, goal) and not estimate.ambiguous
+def test_a_compass_that_jumps_takes_back_the_side_that_it_gave():
+    made = pipeline(imu_compass=True)
+    for index, yaw in enumerate([POSE.yaw + math.pi] * 2 + [POSE.yaw] * 2):
+        made.add_imu(index * PERIOD, yaw)
+        estimate = estimate_at(made, POSE, index * PERIOD)
+    assert estimate.ambiguous
 
 
 def test_odometry_carries_the_side_through_a_blind_drive_to_the_other_half():
@@ -153,7 +152,7 @@ def test_the_gate_turns_a_wild_measurement_away():
 
 def test_motion_is_interpolated_across_the_wrap_and_unknown_far_from_any_reading():
     log = MotionLog()
-    for stamp, pose in [(1.0, Pose(0, 0, 3.0)), (1.05, Pose(math.nan, 0, 0)), (1.1, Pose(1, 2, -3.1))]:
+    for stamp, pose in [(1.0, Pose(0, 0, 3.0)), (1.05, Pose(math.nan, 0, 0)), (1.1, Pose(0.1, 0.2, -3.1))]:
         log.add(stamp, pose)
-    assert log.at(1.05) == pytest.approx((0.5, 1.0, 3.0 + (math.tau - 6.1) / 2))
+    assert log.at(1.05) == pytest.approx((0.05, 0.1, 3.0 + (math.tau - 6.1) / 2))
     assert log.at(0.5) is None and log.at(2.0) is None

@@ -11,7 +11,8 @@ from staging import POSE, RIG, SCENE, is_at
 from omnivision_ros.geometry.mirror import rotation
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
-from omnivision_ros.messages.packer import ImuYaw, set_pose, stamp_of
+from omnivision_ros.messages.imu import ImuReader
+from omnivision_ros.messages.packer import set_pose, stamp_of
 from omnivision_ros.messages.results import POSE as POSE_TYPE
 from omnivision_ros.messages.transforms import Link, Quaternion, Transform, deserialize_links, serialize_links
 from omnivision_ros.nodes.robot_frames import camera_mount, choose_base_frame
@@ -128,10 +129,10 @@ def test_the_cameras_frame_has_x_along_the_images_rows(mirrored):
 
 
 def test_an_imu_that_is_upside_down_gives_the_robots_yaw():
-    mount, by_rates = Quaternion.of_rpy(math.pi, 0, 0.5), ImuYaw()
+    mount, by_rates = Quaternion.of_rpy(math.pi, 0, 0.5), ImuReader()
     message = stamped("sensor_msgs/Imu", 10**8, "imu_link")
     turn = message.orientation
     turn.x, turn.y, turn.z, turn.w = Transform.of_pose(Pose(0, 0, 1.2)).rotation.compose(mount)
-    assert ImuYaw().read(message, mount) == pytest.approx(1.2)
+    assert ImuReader().read(message, mount)[0] == pytest.approx(1.2)
     message.orientation_covariance[0], message.angular_velocity.z = -1.0, -2.0
-    assert by_rates.read(message, mount) == pytest.approx(0.2)
+    assert by_rates.read(message, mount)[0] == pytest.approx(0.2)

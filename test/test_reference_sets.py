@@ -45,6 +45,25 @@ def test_videos_meet_the_targets_from_a_rough_start(shared, score, omnivision, t
     assert not score.misses(figures := score.score_run(folder, out)), figures
 
 
+def test_a_robot_that_leans_and_spins_meets_the_targets_with_no_odometry(shared, score, omnivision, tmp_path):
+    folder, out = shared / "scenes" / "drive" / "robot", tmp_path / "out.jsonl"
+    start = np.add(list(score.read_lines(folder / "truth.jsonl")[0]["pose"].values()), (0.3, -0.3, 0.2))
+    assert not omnivision("run", folder / "video.mp4", *files_of(folder.parent), "--start", *start, "--jsonl", out)[0]
+    assert not score.misses(figures := score.score_run(folder, out)), figures
+
+
+@pytest.mark.parametrize(
+    "case", ["imu-jump-flips-side/restart", "imu-jump-flips-side/late_start", "odometry-reset-loses-side/reset"]
+)
+def test_a_sensor_that_restarts_is_set_aside_and_costs_no_pose(shared, score, omnivision, case):
+    bag = shared / "cases" / case
+    ran = omnivision("run", bag, *files_of(bag.parent), "--start", -1.5, 2.7, 2.8, "--jsonl", "-")
+    poses = [json.loads(line)["pose"] for line in ran.out.splitlines()]
+    for pose, truth in zip(poses, score.read_lines(bag.parent / "truth.jsonl"), strict=True):
+        assert score.gap(pose, truth["pose"]) < 0.02 and not pose["ambiguous"]
+    assert "is set aside" in ran.error
+
+
 def test_the_team_meets_the_targets(shared, score, omnivision, tmp_path):
     folder, out = shared / "scenes" / "match", tmp_path / "out.jsonl"
     robots = sorted(folder.glob("robot*"))

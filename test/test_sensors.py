@@ -7,7 +7,7 @@ from staging import PERIOD, POSE, RIG, frame_of, pipeline, render, seen_from
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.sensors.ball import BallTrack
+from omnivision_ros.sensors.ball_track import BallTrack
 from omnivision_ros.simulation.scene import Robot, Scene
 
 

@@ -16,7 +16,8 @@ from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.levels import Levels
 from omnivision_ros.cameras.source import Dropped, Event, Heading, Notice, Odometry, Source
 from omnivision_ros.errors import InputError, naming
-from omnivision_ros.messages.packer import ImuYaw, Message, pose_of, stamp_of
+from omnivision_ros.messages.imu import ImuReader
+from omnivision_ros.messages.packer import Message, pose_of, stamp_of
 
 _MOST_AHEAD, _MOST_BYTES_AHEAD = 5000, 64 << 20  # messages, and their pixels, that are held to judge stamps by
 _OFF_PACE = "; no velocity is given until clock is set to header (right for a simulator) or to received"
@@ -54,7 +55,7 @@ class Bag(Source):
     def events(self) -> Generator[Event, None, None]:
         yield from self._notices
         clocks = {topic: TopicClock("the bag's own times", self._clock) for topic in self._kinds}
-        levels, imu_yaw = Levels(*self._levels), ImuYaw()
+        levels, imu = Levels(*self._levels), ImuReader()
         with closing(self._items()) as items:
             for item in self._previewed(items, clocks):
                 if isinstance(item, Notice):
@@ -72,7 +73,7 @@ class Bag(Source):
                     yield Notice(f"{self.name}: {topic}: {timing.warning}{advice}")
                 if topic == self._images:
                     yield from self._frame(content, timing, levels)
-                elif reading := self._reading(topic, content, timing.stamp, imu_yaw):
+                elif reading := self._reading(topic, content, timing.stamp, imu):
                     yield reading
 
     def _frame(self, frame: Frame, timing: Timing, levels: Levels) -> Iterator[Event]:
@@ -81,12 +82,13 @@ class Bag(Source):
             yield Notice(f"{self.name}: {remark}")
         yield replace(frame.stamped(timing.stamp), is_timed=timing.is_trusted)
 
-    def _reading(self, topic: str, message: Message, stamp: int, imu_yaw: ImuYaw) -> Event | None:
+    def _reading(self, topic: str, message: Message, stamp: int, imu: ImuReader) -> Event | None:
         if topic == self._odometry:
             pose = pose_of(message.pose.pose)
             return Odometry(stamp / 1e9, pose) if math.isfinite(sum(pose)) else None
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, SECOND)  # rates are summed over these
-        return Heading(stamp / 1e9, yaw) if math.isfinite(yaw := imu_yaw.read(message)) else None
+        heading = Heading(stamp / 1e9, *imu.read(message))
+        return heading if math.isfinite(heading.yaw) else None
 
     def _items(self) -> Generator[_Item, None, None]:
         with closing(PictureReader()) as pictures:

@@ -10,6 +10,7 @@ from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.messages import markers, results
 from omnivision_ros.messages.camera import pack_compressed
+from omnivision_ros.messages.motion import pack_attitude, pack_pose_odometry
 from omnivision_ros.pipeline import Result
 
 _FIELD_PERIOD = 10**9  # nanoseconds, so that a viewer that skips ahead soon has the field again
@@ -27,9 +28,11 @@ class ResultBag:
         if estimate is not None:
             messages["tf"] = results.pack_transform(packer, stamp, packer.map_frame, packer.base_frame, estimate.pose)
             messages["pose"] = results.pack_pose(packer, stamp, estimate.pose, estimate.covariance)
+            messages["pose_odometry"] = pack_pose_odometry(packer, stamp, estimate)
+            messages["attitude"] = pack_attitude(packer, stamp, (estimate, result.motion))
         messages["pose_status"] = results.pack_pose_status(packer, stamp, status)
         messages["obstacles"] = results.pack_obstacles(packer, stamp, result.obstacles)
-        messages["scan"] = results.pack_scan(packer, stamp, result.features)
+        messages["scan"] = results.pack_scan(packer, stamp, result.features, motion=result.motion)
         jpeg = Frame.from_compressed(cv2.imencode(".jpg", picture)[1])
         messages["annotated/compressed"] = pack_compressed(packer, stamp, jpeg, packer.base_frame)
         messages["markers"] = markers.pose_markers(packer, stamp, status)

@@ -34,10 +34,12 @@ class Odometry(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """An IMU's yaw."""
+    """An IMU's yaw, and its roll and pitch if it gives them."""
 
     stamp: float
     yaw: float
+    roll: float = float("nan")
+    pitch: float = float("nan")
 
 
 class Truth(NamedTuple):

@@ -38,7 +38,7 @@ def _goal(goal: GoalReading) -> dict[str, Any]:
 
 
 def as_record(index: int, result: Result) -> dict[str, Any]:
-    estimate, ball = result.estimate, result.readings.ball
+    estimate, ball, motion = result.estimate, result.readings.ball, result.motion
     return {
         "frame": index,
         "ms": round(1e3 * result.seconds, 3),
@@ -46,6 +46,7 @@ def as_record(index: int, result: Result) -> dict[str, Any]:
         "ball": ball and rounded(x=ball.x, y=ball.y, u=ball.u, v=ball.v, vx=ball.vx, vy=ball.vy),
         "obstacles": [rounded(x=obstacle.x, y=obstacle.y) for obstacle in result.obstacles],
         "goals": [_goal(goal) for goal in result.readings.goals],
+        "lean": estimate and rounded(roll=motion.roll, pitch=motion.pitch, sigma=motion.lean_sigma),
         "stamp": round(result.features.stamp, 6),
     }
 
@@ -84,7 +85,9 @@ def annotate(views: Views, frame: Frame, result: Result) -> Array:
     estimate, ball = result.estimate, result.readings.ball
     pose, ambiguous = (estimate.pose, estimate.ambiguous) if estimate else (None, False)
     obstacles = [obstacle[:2] for obstacle in result.obstacles]
-    return views.both(frame.bgr(), result.features, pose, ambiguous, ball[:2] if ball else None, obstacles)
+    return views.both(
+        frame.bgr(), result.features, pose, ambiguous, ball[:2] if ball else None, obstacles, result.motion
+    )
 
 
 def _count_frames(video: Path) -> int:

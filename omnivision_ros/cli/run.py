@@ -96,6 +96,8 @@ class _Run:
         self.report.count(None)
 
     def _write(self, frame: Frame, result: Result) -> None:
+        for fault in result.faults:
+            self.report.warn(fault)
         if self._lines:
             self._lines.write(as_record(self.report.frames, result))
         if self._views:

@@ -11,6 +11,7 @@ from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.drawing.views import Place
 from omnivision_ros.errors import InputError
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
@@ -51,6 +52,7 @@ class Sight:
     rig: Rig | None = None  # that the results were found with; None for the one in the file
     has_moved: bool = False  # the mirror, against that rig
     position: int | None = None  # in a recording, counted from 0
+    motion: EgoMotion = AT_REST
     arrived: float = dataclasses.field(default_factory=time.monotonic)
 
 

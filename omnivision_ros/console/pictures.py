@@ -62,7 +62,7 @@ class Pictures:
             image = cv2.addWeighted(self._classes(frame), _CLASS_WEIGHT, image, 1 - _CLASS_WEIGHT, 0)
         elif sight.features and field:
             views = Views(sight.rig or self._rigs.saved or rig, field)
-            views.camera(image, sight.features, sight.pose, sight.ball, sight.obstacles)
+            views.camera(image, sight.features, sight.pose, sight.ball, sight.obstacles, sight.motion)
         if self._paints.is_changed:
             _show_strokes(image, self._paints.labels(frame))
         return image

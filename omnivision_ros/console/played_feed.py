@@ -159,7 +159,7 @@ class PlayedFeed(Feed):
         alignment = result.readings.alignment
         return Sight(
             frame, result.features, pose, ambiguous, ball[:2] if ball else None, obstacles,
-            rig=self._rig, has_moved=bool(alignment and alignment.moved), position=position,
+            rig=self._rig, has_moved=bool(alignment and alignment.moved), position=position, motion=result.motion,
         )  # fmt: skip
 
     def try_out(self, rig: Rig | None, colours: TrainedColours | None, field: Field | None) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from omnivision_ros.compiled import Array
 from omnivision_ros.drawing import pen
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, as_seen, corrected_places
 from omnivision_ros.geometry.field import Field, segment_paths
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
@@ -60,15 +61,16 @@ class Views:
         self._model = np.vstack([np.empty((0, 2)), *(np.vstack([path, [np.nan, np.nan]]) for path in self._paths)])
 
     def camera(
-        self, image: Array, features: Features, pose: Pose | None, ball: Place | None, obstacles: Sequence[Place]
-    ) -> Array:
+        self, image: Array, features: Features, pose: Pose | None, ball: Place | None, obstacles: Sequence[Place],
+        motion: EgoMotion = AT_REST,
+    ) -> Array:  # fmt: skip
         """Draw on `image` what was found, and the field's lines as the pose puts them."""
         to_pixels = self._rig.floor_to_pixel
         if pose is not None:
             model = pose.inverse().transform(self._model)
             near = np.hypot(*model.T) < self._size * _MODEL_RANGE
             pixels = np.full_like(model, np.nan)
-            pixels[near] = to_pixels(model[near])
+            pixels[near] = to_pixels(as_seen(motion, model[near]))
             pen.path(image, pixels, pen.MODEL)
             for beacon in self._field.beacons:
                 middle = beacon.height - beacon.band * len(beacon.colours) / 2
@@ -79,18 +81,19 @@ class Views:
         pen.dots(image, to_pixels(features.wall_points[:, :2]), pen.WALL_POINTS)
         pen.dots(image, to_pixels(features.obstacle_points[:, :2]), pen.OBSTACLE)
         if obstacles:
-            for outline in to_pixels([pen.ring(x, y, self._rig.robot_radius) for x, y in obstacles]):
+            for outline in to_pixels([pen.ring(x, y, self._rig.robot_radius) for x, y in as_seen(motion, obstacles)]):
                 pen.path(image, outline, pen.OBSTACLE, 2)
         if ball is not None:
-            radius = self._ball_radius
+            radius, (ball,) = self._ball_radius, as_seen(motion, [ball]).tolist()
             aside = radius / max(math.hypot(*ball), radius)
             centre, edge = to_pixels([ball, (ball[0] - aside * ball[1], ball[1] + aside * ball[0])], radius)
             pen.path(image, pen.ring(centre[0], centre[1], math.dist(centre, edge) + 5), pen.BALL, 2)
         return image
 
     def top(
-        self, height: int, features: Features, pose: Pose | None, ball: Place | None, obstacles: Sequence[Place]
-    ) -> Array:
+        self, height: int, features: Features, pose: Pose | None, ball: Place | None, obstacles: Sequence[Place],
+        motion: EgoMotion = AT_REST,
+    ) -> Array:  # fmt: skip
         """The field with the robot on it; with no pose, the robot alone in the middle."""
         field, borders = self._field, 2 * self._size * _BORDER
         scale = height / (field.width + borders)
@@ -112,9 +115,9 @@ class Views:
             for beacon in field.beacons:
                 colour = _GOALS.get(beacon.colours[0], pen.WHITE)
                 pen.path(image, pixels(pen.ring(beacon.x, beacon.y, beacon.diameter / 2)), colour, 3)
-        pen.dots(image, seen(features.line_points[:, :2]), pen.LINE_POINTS)
-        pen.path(image, seen(_boundary(features)), pen.BOUNDARY)
-        pen.dots(image, seen(features.wall_points[:, :2]), pen.WALL_POINTS)
+        pen.dots(image, seen(corrected_places(motion, features.line_points)), pen.LINE_POINTS)
+        pen.path(image, seen(corrected_places(motion, _boundary(features))), pen.BOUNDARY)
+        pen.dots(image, seen(corrected_places(motion, features.wall_points)), pen.WALL_POINTS)
         for x, y in obstacles:
             pen.path(image, seen(pen.ring(x, y, self._rig.robot_radius)), pen.OBSTACLE, 2)
         if ball is not None:
@@ -126,10 +129,10 @@ class Views:
 
     def both(
         self, image: Array, features: Features, pose: Pose | None, ambiguous: bool, ball: Place | None,
-        obstacles: Sequence[Place],
+        obstacles: Sequence[Place], motion: EgoMotion = AT_REST,
     ) -> Array:  # fmt: skip
         """The camera view beside the top view."""
-        top = self.top(len(image), features, pose, ball, obstacles)
+        top = self.top(len(image), features, pose, ball, obstacles, motion)
         pen.legend(top, _LEGEND)
         pen.caption(top, describe(pose, ambiguous))
-        return np.hstack([self.camera(image, features, pose, ball, obstacles), top])
+        return np.hstack([self.camera(image, features, pose, ball, obstacles, motion), top])

@@ -11,6 +11,8 @@ from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.evidence import weigh
 from omnivision_ros.localization.field_map import WALLS, FieldMap
 from omnivision_ros.localization.filter import PoseFilter
+from omnivision_ros.localization.fit import STATE_SIZE
+from omnivision_ros.localization.points import COLUMNS
 from omnivision_ros.localization.search import Hypothesis, Play, is_decisive, is_pinned, leads, refine
 
 ROUGH_START = 1.0  # m: the sigma of a start along the corridor
@@ -68,7 +70,7 @@ class Corridor:
         self._half = np.array([field.half_length, field.half_width])
         self._unseen = 0.0  # metres driven since the walls last gave the position
         self._before: Pose | None = None
-        _scores_at(field, np.ones((1, 5)), np.empty(0), np.zeros(7), np.zeros((1, 2)))  # compiles
+        _scores_at(field, np.ones((1, COLUMNS)), np.empty(0), np.zeros(STATE_SIZE), np.zeros((1, 2)))  # compiles
 
     def _axis(self, found: Hypothesis, pieces: Array) -> Array:
         """The direction of the wall that most is seen of."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.localization.field_map import FieldMap
-from omnivision_ros.localization.fit import STRETCH_SIGMAS, placed, residual
+from omnivision_ros.localization.fit import RANGE_SCALE, STRETCH_SIGMAS, placed, residual, variance_of
+from omnivision_ros.localization.points import LAYER
 
 _LEAST_LEAD = 3.0
 _SURE_SIGHT = 4.0  # metres within which a line on open carpet is always found
@@ -55,8 +56,8 @@ def _missing(field: FieldMap, points: Array, clear_ranges: Array, state: Array) 
         missing += 1
         for i in range(len(points)):
             if abs(points[i, 0] - x) + abs(points[i, 1] - y) < 2.0:
-                _, px, py = placed(points, i, state, cos, sin)
-                if (px - dx) ** 2 + (py - dy) ** 2 < near:
+                _, px, py, _ = placed(points, i, state)
+                if (px - x) ** 2 + (py - y) ** 2 < near:
                     missing -= 1
                     break
     return missing
@@ -68,12 +69,13 @@ def weigh(field: FieldMap, points: Array, clear_ranges: Array, state: Array) -> 
     cos, sin = math.cos(state[2]), math.sin(state[2])
     seen = matched = exact = strain = 0.0
     for i in range(len(points)):
-        weight = worth(math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2))
-        gap, loose, _, _, _, _ = residual(field, points, i, state, cos, sin, 1.0)
-        tight = residual(field, points, i, state, cos, sin, 0.2)[1]
+        distance, x, y, _ = placed(points, i, state)
+        gap, nx, ny = residual(field, points[i, LAYER], x, y, state, cos, sin)
+        loose, tight = variance_of(points, i, distance, nx, ny, 1.0), variance_of(points, i, distance, nx, ny, 0.2)
+        weight = worth(distance)
         seen += weight
         matched += weight / (1 + (gap * gap / (4 * loose)) ** 2)
         exact += weight / (1 + (gap * gap / (4 * tight)) ** 2)
     for j in range(len(STRETCH_SIGMAS)):
-        strain += (state[3 + j] / STRETCH_SIGMAS[j]) ** 2
+        strain += (state[RANGE_SCALE + j] / STRETCH_SIGMAS[j]) ** 2
     return Evidence(seen, matched, exact, _missing(field, points, clear_ranges, state), strain)

@@ -1,11 +1,14 @@
 """The extended Kalman filter. Its state is x, y, yaw and their rates, on the field."""
 
+import copy
 import math
 
 import numpy as np
 
 from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.geometry.pose import Pose, wrap
+
+Twist = tuple[float, float, float]  # ahead and left in m/s, and the turn rate
 
 _START_RATE_SIGMAS = (2.0, 2.0, 4.0)
 _ACCELERATIONS = (4.0, 4.0, 12.0)  # in m/s^2 and rad/s^2, held for about `_MANOEUVRE` seconds
@@ -46,8 +49,10 @@ def _predict(mean: Array, covariance: Array, dt: float, ahead: float, left: floa
         else:
             mean[axis] += changes[axis]
             noise[axis, axis] = sigmas[axis] ** 2 + _CREEP**2 * dt
-            if dt > 0:
+            if dt > 0:  # the rate errs as the step does, so the camera corrects both
                 mean[rate], motion[rate, rate] = changes[axis] / dt, 0
+                noise[axis, rate] = noise[rate, axis] = noise[axis, axis] / dt
+                noise[rate, rate] += noise[axis, axis] / dt**2
     moved = _product(_product(motion, covariance), motion.T)
     for i in range(6):
         for j in range(6):
@@ -85,6 +90,14 @@ def _correct(mean: Array, covariance: Array, x: float, y: float, yaw: float, inf
     return True
 
 
+@compiled
+def _twist_after(mean: Array, covariance: Array, x: float, y: float, yaw: float, information: Array) -> Twist:
+    mean = mean.copy()
+    _correct(mean, covariance.copy(), x, y, yaw, information, math.inf)
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return cos * mean[3] + sin * mean[4], cos * mean[4] - sin * mean[3], mean[5]
+
+
 class PoseFilter:
     def __init__(self, pose: Pose, covariance: Array, stamp: float) -> None:
         self.stamp = stamp
@@ -107,6 +120,16 @@ class PoseFilter:
         return vx, vy, turn
 
     @property
+    def velocity_covariance(self) -> Array:
+        return self._covariance[3:, 3:].copy()
+
+    @property
+    def twist(self) -> Twist:
+        _, _, yaw, vx, vy, turn = self._mean.tolist()
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return cos * vx + sin * vy, cos * vy - sin * vx, turn
+
+    @property
     def variances(self) -> tuple[float, float, float]:
         entry = self._covariance.item
         return entry(0, 0), entry(1, 1), entry(2, 2)
@@ -119,6 +142,15 @@ class PoseFilter:
     def correct(self, seen: Pose, information: Array, gate: float) -> bool:
         """Take in a measured pose, unless it lies more than `gate` standard deviations off."""
         return _correct(self._mean, self._covariance, *seen, information, gate)
+
+    def twist_after(self, seen: Pose, information: Array) -> Twist:
+        """The velocity along the robot's own axes, if this measurement were taken in."""
+        return _twist_after(self._mean, self._covariance, *seen, information)
+
+    def copy(self) -> "PoseFilter":
+        other = copy.copy(self)
+        other._mean, other._covariance = self._mean.copy(), self._covariance.copy()
+        return other
 
     def loosen(self, axis: Array, variance: float) -> None:
         """Add doubt about the position along a unit vector."""

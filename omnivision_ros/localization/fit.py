@@ -1,123 +1,194 @@
-"""The robust fit of a pose to points.
+"""The robust fit of a pose to points: Gauss-Newton with Geman-McClure weights, on each point's distance from its line.
 
-A state is x, y, yaw and four terms that stretch a point's range by 1 + k0 + k1 r + kx x + ky y. They take up a
-distance table that is a little off, or a robot that leans. `slack` scales the error allowed beyond that.
+Beside the pose it fits the lean and the shutter's readout time (`geometry/ego_motion.py`), and two terms that stretch
+a range r by 1 + k0 + k1 r, for a distance table that is a little off. `slack` scales the error allowed beyond all that.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from omnivision_ros.compiled import Array, compiled, in_place, inlined
+from omnivision_ros.geometry.ego_motion import stretch_by
 from omnivision_ros.localization.field_map import FieldMap, cell_of, offset_from
+from omnivision_ros.localization.points import ACROSS, ALONG, LAYER, ROW
 
-STATE_SIZE = 7
-STRETCH_SIGMAS = (0.04, 0.012, 0.01, 0.01)  # at a slack of 1
+# The slots of a state. The lean is pitch and minus roll, each over the viewpoint's height. The last three are given:
+# the robot's velocity along its own axes.
+X, Y, YAW, RANGE_SCALE, RANGE_CURVE, LEAN_X, LEAN_Y, READOUT, VX, VY, TURN_RATE = range(11)
+FITTED, STATE_SIZE = READOUT + 1, TURN_RATE + 1
+STRETCH_SIGMAS = (0.04, 0.012, 0.01, 0.01)  # of the four slots from `RANGE_SCALE` on, at a slack of 1
 LEAST_SLACK = 0.03
 _PIXEL_SIGMA = 0.3
 _INDEPENDENT_POINTS = 40.0  # neighbours share their errors, so hundreds of points say no more than this many
 _OUTLIER_SCALE = 2.5
+_DAMPING = 2.0  # 1/m^2 and 1/rad^2; it holds still what the points leave open
+_GRADIENT = FITTED  # the last column of a system
+
+
+class Prior(NamedTuple):
+    """What is known of the lean and the readout time before a fit, in the state's units."""
+
+    lean_x: float = 0.0
+    lean_y: float = 0.0
+    lean_sigma: float = STRETCH_SIGMAS[2]
+    readout: float = 0.0
+    readout_sigma: float = 1e-4
+
+
+class Precision(NamedTuple):
+    information: Array  # (3, 3) of the pose
+    slack: float  # that the fit reached
+    lean_variance: float  # the mean of both axes'
+    readout_variance: float
 
 
 @inlined
-def placed(points: Array, i: int, state: Array, cos: float, sin: float) -> tuple[float, float, float]:
-    """A point's range, and its offset from the robot along the field's axes."""
-    x, y = points[i, 0], points[i, 1]
-    reach = math.sqrt(x * x + y * y)
-    stretch = 1 + state[3] + state[4] * reach + state[5] * x + state[6] * y
-    return reach, stretch * (cos * x - sin * y), stretch * (sin * x + cos * y)
+def placed(points: Array, i: int, state: Array) -> tuple[float, float, float, float]:
+    """A point's range as seen, its true x and y in the robot frame, and the factor that the lean gives to its range."""
+    x, y, delay = points[i, 0], points[i, 1], state[READOUT] * points[i, ROW]
+    seen = math.sqrt(x * x + y * y)
+    by_lean = stretch_by(state[LEAN_X] * x + state[LEAN_Y] * y)
+    stretch = (1 + state[RANGE_SCALE] + state[RANGE_CURVE] * seen) * by_lean
+    x, y = stretch * x, stretch * y
+    return seen, x + delay * (state[VX] - state[TURN_RATE] * y), y + delay * (state[VY] + state[TURN_RATE] * x), by_lean
 
 
 @inlined
 def residual(
-    field: FieldMap, points: Array, i: int, state: Array, cos: float, sin: float, slack: float
-) -> tuple[float, float, float, float, float, float]:
-    """A point's distance from its line, that distance's variance, the line's normal, and the point's offset."""
-    reach, dx, dy = placed(points, i, state, cos, sin)
-    x, y = state[0] + dx, state[1] + dy
-    row, column = cell_of(field.nearest, field.cell, x, y)
-    index = field.nearest[int(points[i, 4]), row, column]
+    field: FieldMap, layer: float, x: float, y: float, state: Array, cos: float, sin: float
+) -> tuple[float, float, float]:
+    """The distance from a point in the robot frame to its line, and that line's normal in the robot frame."""
+    on_x, on_y = state[X] + cos * x - sin * y, state[Y] + sin * x + cos * y
+    row, column = cell_of(field.nearest, field.cell, on_x, on_y)
+    index = field.nearest[int(layer), row, column]
     if index < 0:
-        return 1e3, 1.0, 0.0, 0.0, dx, dy
-    gap, nx, ny = offset_from(field.shapes, index, x, y)
-    radial = (nx * dx + ny * dy) ** 2 / (dx * dx + dy * dy + 1e-12)
-    along = (_PIXEL_SIGMA * points[i, 2]) ** 2 + (slack * (0.03 + reach * (0.025 + 0.004 * reach))) ** 2
-    across = (_PIXEL_SIGMA * points[i, 3]) ** 2 + (slack * (0.03 + 0.02 * reach)) ** 2
-    return gap, radial * along + (1 - radial) * across, nx, ny, dx, dy
+        return 1e3, 0.0, 0.0
+    gap, nx, ny = offset_from(field.shapes, index, on_x, on_y)
+    return gap, cos * nx + sin * ny, cos * ny - sin * nx
+
+
+@inlined
+def variance_of(points: Array, i: int, seen: float, nx: float, ny: float, slack: float) -> float:
+    """Of a point's distance from a line with this normal."""
+    radial = (nx * points[i, 0] + ny * points[i, 1]) ** 2 / (seen * seen + 1e-12)
+    along = (_PIXEL_SIGMA * points[i, ALONG]) ** 2 + (slack * (0.03 + seen * (0.025 + 0.004 * seen))) ** 2
+    across = (_PIXEL_SIGMA * points[i, ACROSS]) ** 2 + (slack * (0.03 + 0.02 * seen)) ** 2
+    return float(radial * along + (1 - radial) * across)
+
+
+@inlined
+def _error_scale(slack: float, on_walls: float) -> float:
+    """True variances over the fit's. A poor calibration errs alike in all points, as does a wall's one edge."""
+    return slack * (5 + 4 * slack) + 0.45 * on_walls
 
 
 @in_place
-def _sum_products(rows: Array, weights: Array, count: int, system: Array) -> None:
-    for j in range(STATE_SIZE):
-        for k in range(j, STATE_SIZE + 1):
+def _sum_products(jacobian: Array, count: int, system: Array) -> None:
+    for j in range(FITTED):
+        for k in range(j, FITTED + 1):
             total = 0.0
             for i in range(count):
-                total += weights[i] * rows[j, i] * rows[k, i]
+                total += jacobian[j, i] * jacobian[k, i]
             system[j, k] = total
         for k in range(j):
             system[j, k] = system[k, j]
 
 
+@inlined
+def _add_prior(system: Array, state: Array, slot: int, mean: float, information: float) -> None:
+    system[slot, slot] += information
+    system[slot, _GRADIENT] -= information * (state[slot] - mean)
+
+
 @compiled
-def _normal_equations(field: FieldMap, points: Array, state: Array, slack: float, system: Array) -> float:
-    """Fill `system` (7, 8) with the information and, last, the gradient. Returns the residuals' spread in sigmas."""
-    rows, weights, n = np.empty((STATE_SIZE + 1, len(points))), np.empty(len(points)), 0
-    cos, sin = math.cos(state[2]), math.sin(state[2])
+def _normal_equations(
+    field: FieldMap, points: Array, state: Array, slack: float, prior: Prior, prior_weight: float, system: Array
+) -> float:
+    """Fill `system` (8, 9) with JTJ and, last, the gradient. Returns the residuals' spread in sigmas."""
+    jacobian, n = np.empty((FITTED + 1, len(points))), 0  # weighted, with the residuals in its last row
+    cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
     share = min(1.0, _INDEPENDENT_POINTS / max(len(points), 1))
     spread = inliers = 0.0
     for i in range(len(points)):
-        gap, variance, nx, ny, dx, dy = residual(field, points, i, state, cos, sin, slack)
+        seen, x, y, by_lean = placed(points, i, state)
+        gap, nx, ny = residual(field, points[i, LAYER], x, y, state, cos, sin)
+        variance = variance_of(points, i, seen, nx, ny, slack)
         squared = gap * gap / variance
-        trust = 1 / (1 + squared / _OUTLIER_SCALE**2) ** 2  # Geman and McClure
-        if trust < 0.01:
+        root = 1 / (1 + squared / _OUTLIER_SCALE**2)  # of the robust weight
+        if root < 0.1:
             continue
-        spread, inliers = spread + trust * squared, inliers + trust
-        x, y = points[i, 0], points[i, 1]
-        outward = nx * (cos * x - sin * y) + ny * (sin * x + cos * y)
-        rows[0, n], rows[1, n], rows[2, n], rows[3, n] = nx, ny, ny * dx - nx * dy, outward
-        rows[4, n], rows[5, n], rows[6, n] = outward * math.sqrt(x * x + y * y), outward * x, outward * y
-        rows[7, n], weights[n] = -gap, share * trust / variance
+        spread, inliers = spread + root * root * squared, inliers + root * root
+        root *= math.sqrt(share / variance)
+        nx, ny = root * nx, root * ny
+        by_turn, by_stretch = ny * x - nx * y, (nx * points[i, 0] + ny * points[i, 1]) * by_lean
+        jacobian[X, n], jacobian[Y, n], jacobian[YAW, n] = cos * nx - sin * ny, sin * nx + cos * ny, by_turn
+        jacobian[RANGE_SCALE, n], jacobian[RANGE_CURVE, n] = by_stretch, by_stretch * seen
+        jacobian[LEAN_X, n] = -by_stretch * by_lean * points[i, 0]
+        jacobian[LEAN_Y, n] = -by_stretch * by_lean * points[i, 1]
+        jacobian[READOUT, n] = points[i, ROW] * (nx * state[VX] + ny * state[VY] + by_turn * state[TURN_RATE])
+        jacobian[_GRADIENT, n] = -root * gap
         n += 1
-    _sum_products(rows, weights, n, system)
-    for j in range(3, STATE_SIZE):
-        stiffness = 1 / (STRETCH_SIGMAS[j - 3] * min(slack, 1.0)) ** 2
-        system[j, j] += stiffness
-        system[j, STATE_SIZE] -= stiffness * state[j]
+    _sum_products(jacobian, n, system)
+    _add_prior(system, state, RANGE_SCALE, 0.0, 1 / (STRETCH_SIGMAS[0] * min(slack, 1.0)) ** 2)
+    _add_prior(system, state, RANGE_CURVE, 0.0, 1 / (STRETCH_SIGMAS[1] * min(slack, 1.0)) ** 2)
+    _add_prior(system, state, LEAN_X, prior.lean_x, prior_weight / prior.lean_sigma**2)
+    _add_prior(system, state, LEAN_Y, prior.lean_y, prior_weight / prior.lean_sigma**2)
+    _add_prior(system, state, READOUT, prior.readout, prior_weight / prior.readout_sigma**2)
     return math.sqrt(spread / inliers) if inliers else 1.0
 
 
 @in_place
 def _eliminate(system: Array, kept: int) -> None:
     """Gaussian elimination of all unknowns from the last down to `kept`."""
-    for pivot in range(STATE_SIZE - 1, kept - 1, -1):
+    for pivot in range(FITTED - 1, kept - 1, -1):
         for j in range(pivot):
             factor = system[j, pivot] / system[pivot, pivot]
-            for k in range(STATE_SIZE + 1):
+            for k in range(FITTED + 1):
                 system[j, k] -= factor * system[pivot, k]
 
 
 @in_place
-def _step(system: Array, state: Array, damping: float) -> float:
-    """Take one Gauss-Newton step. Returns about how many metres it moved the points."""
-    for j in range(3):
-        system[j, j] += damping  # holds still what the points leave open
+def _solve(system: Array) -> None:
+    """Leaves the solution in the gradient's place."""
+    for j in range(RANGE_SCALE):
+        system[j, j] += _DAMPING
     _eliminate(system, 1)
-    for j in range(STATE_SIZE):
+    for j in range(FITTED):
         for k in range(j):
-            system[j, STATE_SIZE] -= system[j, k] * system[k, STATE_SIZE]
-        system[j, STATE_SIZE] /= system[j, j]
-        state[j] += system[j, STATE_SIZE]
-    return float(abs(system[0, STATE_SIZE]) + abs(system[1, STATE_SIZE]) + 3 * abs(system[2, STATE_SIZE]))
+            system[j, _GRADIENT] -= system[j, k] * system[k, _GRADIENT]
+        system[j, _GRADIENT] /= system[j, j]
+
+
+@in_place
+def _step(system: Array, state: Array) -> float:
+    """Take one Gauss-Newton step. Returns about how many metres it moved the points."""
+    _solve(system)
+    step = system[:, _GRADIENT]
+    for j in range(FITTED):
+        state[j] += step[j]
+    return float(abs(step[X]) + abs(step[Y]) + 3 * abs(step[YAW]) + 2 * (abs(step[LEAN_X]) + abs(step[LEAN_Y])))
 
 
 @compiled
-def draw_in(field: FieldMap, points: Array, state: Array, slack: float) -> None:
+def _variance(system: Array, slot: int) -> float:
+    """One entry on the diagonal of JTJ's inverse."""
+    unit = system.copy()
+    for j in range(FITTED):
+        unit[j, _GRADIENT] = j == slot
+    _solve(unit)
+    return float(unit[slot, _GRADIENT])
+
+
+@compiled
+def align_coarse(field: FieldMap, points: Array, state: Array, slack: float, prior: Prior) -> None:
     """Move a rough `state` onto the lines, narrowing the slack from the given one to 1."""
-    system = np.empty((STATE_SIZE, STATE_SIZE + 1))
+    system = np.empty((FITTED, FITTED + 1))
     while True:
         for _ in range(5 if slack <= 1 else 3):
-            _normal_equations(field, points, state, slack, system)
-            if _step(system, state, 2.0) < 0.01 * slack:
+            _normal_equations(field, points, state, slack, prior, 1.0, system)
+            if _step(system, state) < 0.01 * slack:
                 break
         if slack <= 1:
             return
@@ -125,16 +196,23 @@ def draw_in(field: FieldMap, points: Array, state: Array, slack: float) -> None:
 
 
 @compiled
-def polish(field: FieldMap, points: Array, state: Array, slack: float) -> tuple[Array, float]:
-    """Fit `state` as tightly as the points allow. Returns the pose's information (3, 3) and the slack reached."""
-    system = np.empty((STATE_SIZE, STATE_SIZE + 1))
+def _align_fine(
+    field: FieldMap, points: Array, state: Array, slack: float, prior: Prior
+) -> tuple[Array, float, float, float]:
+    system, on_walls = np.empty((FITTED, FITTED + 1)), points[:, LAYER].sum() / max(len(points), 1)
     for _ in range(12):
-        spread = _normal_equations(field, points, state, slack, system)
-        moved = _step(system.copy(), state, 2.0)
+        spread = _normal_equations(field, points, state, slack, prior, _error_scale(slack, on_walls), system)
+        moved = _step(system.copy(), state)
         before, slack = slack, min(max(slack * min(max(spread / 0.7, 0.4), 1.5), LEAST_SLACK), 1.0)
         if moved < 0.02 * slack and 0.85 < slack / before < 1.15:
             break
-    _eliminate(system, 3)
-    # The errors of a poor calibration run through all points alike, as does that of a wall's one edge.
-    on_walls = points[:, 4].sum() / max(len(points), 1)
-    return system[:3, :3] / (slack * (5 + 4 * slack) + 0.45 * on_walls), slack
+    scale = _error_scale(before, on_walls)
+    lean_variance = scale * (_variance(system, LEAN_X) + _variance(system, LEAN_Y)) / 2
+    readout_variance = scale * _variance(system, READOUT)
+    _eliminate(system, RANGE_SCALE)
+    return system[:RANGE_SCALE, :RANGE_SCALE] / scale, slack, lean_variance, readout_variance
+
+
+def align_fine(field: FieldMap, points: Array, state: Array, slack: float, prior: Prior) -> Precision:
+    """Fit `state` as tightly as the points allow."""
+    return Precision._make(_align_fine(field, points, state, slack, prior))

@@ -1,25 +1,30 @@
-"""The points that a pose is fitted to: rows of x, y, metres a pixel along and across, and layer."""
+"""The points that a pose is fitted to: rows of x, y, metres a pixel along and across, layer, and image row."""
 
 import math
 
 import numpy as np
 
 from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.geometry.ego_motion import RowModel, row_of
 from omnivision_ros.localization.field_map import LINES, WALLS
 
+ALONG, ACROSS, LAYER, ROW, COLUMNS = range(2, 7)
+_NEAREST = 0.1  # m; a nearer point has no bearing to speak of
 _THINNING_SLOTS = 4096
 
 
 @compiled
-def usable_points(line_points: Array, wall_points: Array, max_range: float) -> Array:
-    points = np.empty((len(line_points) + len(wall_points), 5))
+def usable_points(line_points: Array, wall_points: Array, max_range: float, scale: float, rows: RowModel) -> Array:
+    """The points are shrunk by `scale`. `max_range` is after that."""
+    points = np.empty((len(line_points) + len(wall_points), COLUMNS))
     count = 0
     for layer, source in ((LINES, line_points), (WALLS, wall_points)):
         for i in range(len(source)):
-            x, y, along, across = source[i, 0], source[i, 1], source[i, 2], source[i, 3]
-            if 0.01 < x * x + y * y < max_range**2 and 0 <= along + across < math.inf:
-                points[count, 0], points[count, 1], points[count, 2], points[count, 3] = x, y, along, across
-                points[count, 4] = layer
+            x, y, along, across = source[i, 0] / scale, source[i, 1] / scale, source[i, ALONG], source[i, ACROSS]
+            if _NEAREST**2 < x * x + y * y < max_range**2 and 0 <= along + across < math.inf:
+                point = points[count]
+                point[0], point[1], point[ALONG], point[ACROSS] = x, y, along / scale, across / scale
+                point[LAYER], point[ROW] = layer, row_of(rows, source[i, 0], source[i, 1])
                 count += 1
     return points[:count]
 

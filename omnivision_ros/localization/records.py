@@ -31,3 +31,4 @@ class PoseEstimate:
     ambiguous: bool  # the twin pose fits as well, and nothing has settled the side
     quality: float  # share of the lines in sight that the pose explains, or else of the beacons
     tracked: bool  # false where it was found by a search
+    velocity_covariance: Array | None = None  # (3, 3)

@@ -9,7 +9,7 @@ from omnivision_ros.compiled import Array, compiled, inlined
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.evidence import Evidence, weigh
 from omnivision_ros.localization.field_map import FieldMap
-from omnivision_ros.localization.fit import STATE_SIZE, draw_in
+from omnivision_ros.localization.fit import STATE_SIZE, Prior, align_coarse
 from omnivision_ros.localization.hough import candidates
 
 # Directions of the field tried, peaks taken of each correlation, and candidates refined.
@@ -17,6 +17,7 @@ _QUICK, _THOROUGH = (3, 6, 12), (6, 12, 48)
 _PLENTY = 60  # pieces of line that leave no room for look-alikes
 _SAME_PLACE = 3.0  # units
 _SAME_HEADING = math.radians(12)
+_LEVEL = Prior()
 
 
 class Play(NamedTuple):
@@ -65,13 +66,17 @@ def _best_distinct(rough: Array, most: int, unit: float, symmetric: bool) -> Arr
 
 
 @compiled
-def _refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float) -> tuple[float, ...]:
-    draw_in(field, points, state, slack)
+def _refine(
+    field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float, prior: Prior
+) -> tuple[float, ...]:
+    align_coarse(field, points, state, slack, prior)
     return weigh(field, points, clear_ranges, state)[:]  # a plain tuple is quicker to hand back
 
 
-def refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float) -> Hypothesis:
-    return Hypothesis(state, Evidence(*_refine(field, points, clear_ranges, state, slack)))
+def refine(
+    field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float, prior: Prior = _LEVEL
+) -> Hypothesis:
+    return Hypothesis(state, Evidence(*_refine(field, points, clear_ranges, state, slack, prior)))
 
 
 def search(field: FieldMap, points: Array, clear_ranges: Array, max_range: float, margin: float) -> list[Hypothesis]:

@@ -13,7 +13,7 @@ from omnivision_ros.vision.features import Features
 
 _FRAMES_TO_OVERRULE = 10
 _NUDGE = (1.0, math.radians(40))  # a jump within this is a collision or a gap, and keeps the side
-_COMPASS_TOLERANCE = math.radians(60)
+_COMPASS_TOLERANCE = math.radians(45)
 
 
 def check_start(pose: Pose, field: Field) -> Pose:
@@ -48,36 +48,42 @@ def twin_at(pose: Pose, guesses: Sequence[Pose]) -> Pose | None:
 
 
 class SideJudge:
-    """Weighs goal colours and the IMU. A settled side yields only to a lasting contradiction."""
+    """Weighs goal colours and a compass. A settled side yields only to a lasting contradiction by the goals."""
 
     def __init__(self, field: Field) -> None:
-        self._field = field
+        self._field, self._has_goals = field, field.has_coloured_ends
         self.settled = False
-        self._imu_offset: float | None = None  # field yaw less IMU yaw, learned while the side is settled
+        self.compass_disagrees = False  # with the camera, when the side was last known
+        self._by_compass = False  # nothing else has vouched for the side
         self._contradictions = 0
-        self._vote(Pose(0.0, 0.0, 0.0), Features.of_lines(0.0, np.empty((0, 4))), None, None)  # compiles
+        self.must_turn(Pose(0.0, 0.0, 0.0), Features.of_lines(0.0, np.empty((0, 4))), None)  # compiles
 
     def settle(self) -> None:
         """Take the present side on trust."""
-        self.settled, self._imu_offset, self._contradictions = True, None, 0
+        self.settled, self._by_compass, self._contradictions = True, False, 0
 
-    def _vote(self, pose: Pose, features: Features, imu_yaw: float | None, imu_offset: float | None) -> int:
-        if self._field.has_coloured_ends and (vote := side_vote(self._field, pose, features)):
-            return vote
-        if imu_yaw is not None and imu_offset is not None:
-            error = abs(wrap(pose.yaw - imu_yaw - imu_offset))
-            return (error < _COMPASS_TOLERANCE) - (error > math.pi - _COMPASS_TOLERANCE)
-        return 0
+    def doubt_compass(self) -> None:
+        """It has jumped, so its first readings may have been no heading at all."""
+        if self._by_compass:
+            self.settled = self._by_compass = False
 
-    def must_turn(self, pose: Pose, features: Features, imu_yaw: float | None, known_offset: float | None) -> bool:
-        """Whether the twin is the true pose. `known_offset` is given for an IMU with a compass."""
-        # A learned offset only carries the side over a gap; an IMU that restarts must not turn a tracked robot.
-        offset = known_offset if self.settled or self._imu_offset is None else self._imu_offset
-        vote = self._vote(pose, features, imu_yaw, None if self.settled else offset)
+    def _compass_vote(self, pose: Pose, heading: float) -> int:
+        error = abs(wrap(pose.yaw - heading))
+        if self.settled:
+            self.compass_disagrees = error > _COMPASS_TOLERANCE
+        if self.settled or self.compass_disagrees:
+            return 0
+        return (error < _COMPASS_TOLERANCE) - (error > math.pi - _COMPASS_TOLERANCE)
+
+    def must_turn(self, pose: Pose, features: Features, heading: float | None) -> bool:
+        """Whether the twin is the true pose. `heading` is the yaw on the field that a compass gives."""
+        vote = side_vote(self._field, pose, features) if self._has_goals else 0
+        if vote:
+            self._by_compass = False
+        elif heading is not None and (vote := self._compass_vote(pose, heading)):
+            self._by_compass = True
         self._contradictions = max(self._contradictions - vote, 0)
         turn = vote < 0 and (not self.settled or self._contradictions >= _FRAMES_TO_OVERRULE)
         if turn or vote > 0:
             self.settled, self._contradictions = True, 0 if turn else self._contradictions
-        if self.settled and imu_yaw is not None:
-            self._imu_offset = wrap(pose.yaw + turn * math.pi - imu_yaw)
         return turn

@@ -6,7 +6,8 @@ from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.messages.packer import Message, Packer, set_pose, set_yaw
+from omnivision_ros.messages.packer import Message, Packer, set_pose
+from omnivision_ros.messages.transforms import Quaternion
 
 
 def pack_camera_info(packer: Packer, stamp: int, frame: Frame, frame_id: str, rig: Rig | None) -> Message:
@@ -35,9 +36,10 @@ def pack_odometry(packer: Packer, stamp: int, pose: Pose, frame_id: str) -> Mess
     return message
 
 
-def pack_heading(packer: Packer, stamp: int, yaw: float) -> Message:
+def pack_heading(packer: Packer, stamp: int, angles: tuple[float, float, float]) -> Message:
     message = packer.stamped("sensor_msgs/Imu", stamp)
-    set_yaw(message.orientation, yaw)
+    own, (yaw, roll, pitch) = message.orientation, np.nan_to_num(angles).tolist()
+    own.x, own.y, own.z, own.w = Quaternion.of_rpy(roll, pitch, yaw)
     message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0  # not given
     return message
 

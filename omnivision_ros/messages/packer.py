@@ -62,21 +62,3 @@ def yaw_of(q: Message) -> float:
 
 def pose_of(message: Message) -> Pose:
     return Pose(message.position.x, message.position.y, yaw_of(message.orientation))
-
-
-class ImuYaw:
-    """The yaw of `sensor_msgs/Imu` messages: their own, or the sum of the rates where they give no orientation."""
-
-    def __init__(self) -> None:
-        self._stamp, self._sum = 0, 0.0
-
-    def read(self, message: Message, mount: Quaternion | None = None) -> float:
-        """The robot's, if `mount` says how the IMU is turned in the robot frame."""
-        q, stamp, rates = message.orientation, stamp_of(message), message.angular_velocity
-        if message.orientation_covariance[0] >= 0 and (q.x or q.y or q.z):
-            self._sum = Quaternion(q.x, q.y, q.z, q.w).compose(mount.inverse()).yaw if mount else yaw_of(q)
-        elif 0 < stamp - self._stamp < 5e8:
-            rate = mount.rotate((rates.x, rates.y, rates.z))[2] if mount else rates.z
-            self._sum += rate * (stamp - self._stamp) / 1e9 if math.isfinite(rate) else 0.0
-        self._stamp = stamp
-        return self._sum

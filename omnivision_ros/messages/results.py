@@ -9,6 +9,7 @@ import numpy as np
 
 from omnivision_ros.compiled import Array
 from omnivision_ros.errors import InputError
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.localizer import PoseEstimate
 from omnivision_ros.messages import wire
@@ -31,10 +32,13 @@ class PoseStatus(NamedTuple):
     ambiguous: bool = False
     tracked: bool = False
     quality: float = 0.0
+    motion: EgoMotion = AT_REST  # only `FrameMotion` carries it
 
     @classmethod
-    def of(cls, estimate: PoseEstimate | None) -> "PoseStatus":
-        return cls(estimate.pose, estimate.ambiguous, estimate.tracked, estimate.quality) if estimate else cls(None)
+    def of(cls, estimate: PoseEstimate | None, motion: EgoMotion = AT_REST) -> "PoseStatus":
+        if estimate is None:
+            return cls(None, motion=motion)
+        return cls(estimate.pose, estimate.ambiguous, estimate.tracked, estimate.quality, motion)
 
 
 def pack_pose(packer: Packer, stamp: int, pose: Pose, covariance: Array) -> bytes:
@@ -56,7 +60,7 @@ def pack_pose_status(packer: Packer, stamp: int, status: PoseStatus) -> Message:
     message = packer.stamped("omnivision_ros/PoseStatus", stamp, packer.map_frame)
     if status.pose is not None:
         message.found, (message.x, message.y, message.yaw) = True, status.pose
-        message.ambiguous, message.tracked, message.quality = status[1:]
+        message.ambiguous, message.tracked, message.quality = status[1:4]
     return message
 
 
@@ -178,9 +182,11 @@ def unpack_obstacles(message: Message) -> tuple[Obstacle, ...]:
     return tuple(found)
 
 
-def pack_scan(packer: Packer, stamp: int, features: Features, scan_time: float = 0.0) -> Message:
+def pack_scan(
+    packer: Packer, stamp: int, features: Features, scan_time: float = 0.0, motion: EgoMotion = AT_REST
+) -> Message:
     """All rays are of one image, so `time_increment` is zero."""
-    message, ranges = packer.stamped("sensor_msgs/LaserScan", stamp), scan_ranges(features)
+    message, ranges = packer.stamped("sensor_msgs/LaserScan", stamp), scan_ranges(features, motion)
     message.angle_increment = math.tau / max(len(ranges), 1)
     message.angle_min, message.angle_max = -math.pi, math.pi - message.angle_increment
     message.scan_time = scan_time

@@ -154,7 +154,7 @@ class CameraNode(StageNode):
             self._extra("odom", "nav_msgs/Odometry", packing.pack_odometry, frame_id=odom_frame).send(stamp, event.pose)
             self._extra("/tf", "tf2_msgs/TFMessage", _pack_wheels, parent=odom_frame).send(stamp, event.pose)
         elif isinstance(event, Heading):
-            self._extra("imu", "sensor_msgs/Imu", packing.pack_heading).send(stamp, event.yaw)
+            self._extra("imu", "sensor_msgs/Imu", packing.pack_heading).send(stamp, event[1:])
         elif isinstance(event, Truth):
             self._send_truth(event, stamp)
         elif isinstance(event, Dropped):

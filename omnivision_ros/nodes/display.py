@@ -99,7 +99,8 @@ class DisplayNode(StageNode):
     def _annotate(self, parts: dict[str, Any], image: Array) -> Array:
         status, ball = parts["pose_status"], parts["ball"].ball
         obstacles = [obstacle[:2] for obstacle in parts["obstacles"]]
-        return self._views.both(image, parts["features"], status.pose, status.ambiguous, ball and ball[:2], obstacles)
+        found = status.pose, status.ambiguous, ball and ball[:2], obstacles
+        return self._views.both(image, parts["features"], *found, status.motion)
 
     def _paint(self, topic: str, stamp: int, frame: Frame, draw: Callable[[Array], Array]) -> None:
         """Unless it is too soon after the topic's last picture."""

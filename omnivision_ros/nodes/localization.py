@@ -1,5 +1,6 @@
-"""The `localization` node: `features`, `odom`, `imu` and `initialpose` in; `pose`, `pose_status` and TF out."""
+"""The `localization` node: `features`, `odom`, `imu` and `initialpose` in; the pose, the attitude and TF out."""
 
+import math
 import sys
 import time
 
@@ -13,8 +14,17 @@ from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer, PoseEstimate
 from omnivision_ros.localization.side import check_start
 from omnivision_ros.messages.features import FEATURES, unpack_features
+from omnivision_ros.messages.imu import ImuReader
 from omnivision_ros.messages.markers import field_markers, pose_markers
-from omnivision_ros.messages.packer import ImuYaw, Message, Packer, pose_of, stamp_of
+from omnivision_ros.messages.motion import (
+    ATTITUDE,
+    FRAME_MOTION,
+    ODOMETRY,
+    pack_attitude,
+    pack_frame_motion,
+    pack_pose_odometry,
+)
+from omnivision_ros.messages.packer import Message, Packer, pose_of, stamp_of
 from omnivision_ros.messages.results import POSE, PoseStatus, pack_pose, pack_pose_status
 from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
 from omnivision_ros.nodes.last_place import LastPlace, Place
@@ -49,10 +59,13 @@ class LocalizationNode(StageNode):
             self.get_logger().warning("this node died a moment ago, so it goes on from where the robot was")
         else:
             self._localizer.start_near(start)
-        self._status, self._imu_yaw = PoseStatus(None), ImuYaw()
+        self._status, self._imu = PoseStatus(None), ImuReader()
         self._field_shown = 0.0
         self._pose = self.outlet("pose", POSE, _pack_estimate)
         self._pose_status = self.outlet("pose_status", "omnivision_ros/PoseStatus", pack_pose_status)
+        self._frame_motion = self.outlet("frame_motion", FRAME_MOTION, pack_frame_motion)
+        self._pose_odometry = self.outlet("pose_odometry", ODOMETRY, pack_pose_odometry)
+        self._attitude = self.outlet("attitude", ATTITUDE, pack_attitude)
         self._markers = self.marker_outlet(pose_markers)
         self._field_markers = self.marker_outlet(field_markers)
         self._odometry = OdometryInlet(self)
@@ -68,8 +81,7 @@ class LocalizationNode(StageNode):
 
     def _on_imu(self, message: Imu) -> None:
         mount = self.tf.tree.lookup(self.packer.base_frame, message.header.frame_id.lstrip("/"))
-        yaw = self._imu_yaw.read(message, mount.rotation if mount else None)
-        self._localizer.imu.add(stamp_of(message) / 1e9, Pose(0.0, 0.0, yaw))
+        self._localizer.add_imu(stamp_of(message) / 1e9, *self._imu.read(message, mount.rotation if mount else None))
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         try:
@@ -85,14 +97,17 @@ class LocalizationNode(StageNode):
             self._localizer.expected = self._place.expected(self._localizer.odometry.at(features.stamp), self._start)
         estimate = self._localizer.process(features)
         self.count(started)
-        self._status = PoseStatus.of(estimate)
+        self._status = PoseStatus.of(estimate, self._localizer.motion)
         is_withheld = self._own.wait_for_side and self._status.ambiguous
         if estimate is not None and not is_withheld:
             self._pose.send(stamp, estimate)
+            self._pose_odometry.send(stamp, estimate)
+            self._attitude.send(stamp, (estimate, self._status.motion))
         if is_withheld:
             self._map_link.withdraw()
         else:
             self._map_link.add(stamp, self._status.pose)
+        self._frame_motion.send(stamp, self._status)
         self._pose_status.send(stamp, self._status)
         self._markers.send(stamp, self._status)
         if estimate is not None:
@@ -130,7 +145,7 @@ class LocalizationNode(StageNode):
             return WARN, "no pose: too few lines are in sight, or they do not fit the field"
         if self._status.ambiguous:
             return WARN, "the side is unknown: give start, or send initialpose"
-        if fault := self._map_link.fault():
+        if fault := "; ".join(self._localizer.faults) or self._map_link.fault():
             return WARN, fault
         return OK, "localized"
 
@@ -138,6 +153,9 @@ class LocalizationNode(StageNode):
         age = self._map_link.fix_age
         return {
             "quality": f"{self._status.quality:.2f}",
+            "lean_deg": f"{math.degrees(math.hypot(*self._status.motion[:2])):.2f}",
+            "readout_ms": f"{1e3 * self._status.motion.readout:.1f}",
+            "set_aside": "; ".join(self._localizer.faults) or "nothing",
             "odometry": self._odometry.source is not None,
             "odometry_source": self._odometry.source or "none",
             "base_frame": self.packer.base_frame,

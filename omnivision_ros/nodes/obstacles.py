@@ -2,6 +2,7 @@
 
 import time
 
+from omnivision_ros.geometry.ego_motion import EgoMotion
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import obstacle_markers
@@ -29,16 +30,16 @@ class ObstaclesNode(StageNode):
         self._last_stamp: int | None = None
         self._pairing = Pairing(self, self._on_frame)
 
-    def _pack_scan(self, packer: Packer, stamp: int, features: Features) -> Message:
-        return pack_scan(packer, stamp, features, max(stamp - (self._last_stamp or stamp), 0) / 1e9)
+    def _pack_scan(self, packer: Packer, stamp: int, seen: tuple[Features, EgoMotion]) -> Message:
+        return pack_scan(packer, stamp, seen[0], max(stamp - (self._last_stamp or stamp), 0) / 1e9, seen[1])
 
     def _on_frame(self, stamp: int, features: Features, status: PoseStatus) -> None:
         started = time.monotonic()
-        obstacles = self._detector.process(features, status.pose)
+        obstacles = self._detector.process(features, status.pose, status.motion)
         self.count(started)
         self._found = len(obstacles)
         self._obstacles.send(stamp, obstacles)
-        self._scan.send(stamp, features)
+        self._scan.send(stamp, (features, status.motion))
         self._last_stamp = stamp
         for outlet in self._other_forms:
             outlet.send(stamp, obstacles)

@@ -1,10 +1,12 @@
 """Giving each frame's features the pose of that same frame, which arrives a little later or never."""
 
+import math
 import time
 from collections.abc import Callable
 
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.features import FEATURES, unpack_features
+from omnivision_ros.messages.motion import FRAME_MOTION, unpack_frame_motion
 from omnivision_ros.messages.packer import pose_of
 from omnivision_ros.messages.results import POSE, PoseStatus, unpack_pose_status
 from omnivision_ros.nodes.base import StageNode
@@ -13,6 +15,7 @@ from omnivision_ros.vision.features import Features
 _PATIENCE = 0.2  # seconds that a frame waits for localization
 _FRESH = 200_000_000  # nanoseconds within which another localizer's pose counts
 _KEPT = 30
+_MOTION_KEPT = 2.0  # seconds after a `frame_motion` for which the next one is waited for
 
 
 class Pairing:
@@ -21,17 +24,27 @@ class Pairing:
         self._waiting: dict[int, tuple[float, Features]] = {}
         self._statuses: dict[int, PoseStatus] = {}
         self._foreign: tuple[int, Pose] | None = None
-        self._is_stalled = False
+        self._is_stalled, self._motion_heard = False, -math.inf
         self._status_topic = node.resolve_topic_name("pose_status")
         self._endings = [
-            node.listen("pose_status", "omnivision_ros/PoseStatus", unpack_pose_status, self._on_status, 10),
+            node.listen("pose_status", "omnivision_ros/PoseStatus", unpack_pose_status, self._on_bare_status, 10),
             node.listen("features", FEATURES, unpack_features, self._on_features, 2),
         ]
-        if self._status_topic not in node.bus:
+        if self._status_topic not in node.bus:  # within one process, the status itself holds the motion
+            self._endings.append(node.listen("frame_motion", FRAME_MOTION, unpack_frame_motion, self._on_motion, 10))
             self._endings.append(node.listen("pose", POSE, lambda m: pose_of(m.pose.pose), self._on_pose, 1))
 
     def _on_pose(self, stamp: int, pose: Pose) -> None:
         self._foreign = stamp, pose
+
+    def _on_motion(self, stamp: int, status: PoseStatus) -> None:
+        self._motion_heard = time.monotonic()
+        self._on_status(stamp, status)
+
+    def _on_bare_status(self, stamp: int, status: PoseStatus) -> None:
+        """It serves where `frame_motion` is not sent, as in a bag from an older release."""
+        if time.monotonic() - self._motion_heard > _MOTION_KEPT:
+            self._on_status(stamp, status)
 
     def _on_status(self, stamp: int, status: PoseStatus) -> None:
         self._is_stalled = False

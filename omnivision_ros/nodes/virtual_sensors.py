@@ -29,7 +29,7 @@ class VirtualSensorsNode(StageNode):
 
     def _on_frame(self, stamp: int, features: Features, status: PoseStatus) -> None:
         started = time.monotonic()
-        self._readings = self._sensors.process(features, status.pose, status.ambiguous)
+        self._readings = self._sensors.process(features, status.pose, status.ambiguous, status.motion)
         self.count(started)
         for outlet in self._outlets:
             outlet.send(stamp, self._readings)

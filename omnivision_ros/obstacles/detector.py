@@ -8,6 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.geometry.ego_motion import (
+    AT_REST,
+    EgoMotion,
+    corrected_places,
+    deskewed,
+    lean_error,
+    levelled_points,
+    levelled_ranges,
+)
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
@@ -46,21 +55,31 @@ class Obstacle(NamedTuple):
 
 
 _make = functools.partial(tuple.__new__, Obstacle)  # several times as fast as calling the class
+_ODD_SHAPE = 0.6  # of the difference from a robot's width: a person, a part or a pair has its centre elsewhere
+_SMEAR = 0.003  # s of the robot's turn by which blur leaves an edge in doubt
 _NO_POSE = math.nan, math.nan, math.nan
 
 
 @compiled
 def _detect(
     obstacle_points: Array, wall_points: Array, clear_ranges: Array, patches: Array, limits: Limits, goals: Array,
-    pose: tuple[float, float, float],
+    pose: tuple[float, float, float], motion: EgoMotion,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Rows of the first five fields of an `Obstacle`, and their markers."""
-    bodies = select_obstacles(obstacle_points, wall_points, clear_ranges, limits, goals, pose)
+    points, walls = levelled_points(motion, obstacle_points), levelled_points(motion, wall_points)
+    bodies = select_obstacles(points, walls, levelled_ranges(motion, clear_ranges), limits, goals, pose)
     rows = np.empty((len(bodies), 5))
     for index in range(len(bodies)):
         body, row = bodies[index], rows[index]
-        row[0], row[1], row[2], row[3], row[4] = body.x, body.y, body.width, body.sigma_along, body.sigma_across
-    return rows, markers_of(rows, patches, limits.scale)
+        distance, excess = math.sqrt(body.x**2 + body.y**2), _ODD_SHAPE * (body.width - limits.diameter)
+        smear = _SMEAR * motion.turn_rate * distance
+        along = math.sqrt(body.sigma_along**2 + excess**2 + smear**2 + lean_error(motion, distance) ** 2)
+        across = math.sqrt(body.sigma_across**2 + max(excess, 0.0) ** 2 + smear**2)
+        row[0], row[1], row[2], row[3], row[4] = body.x, body.y, body.width, along, across
+    markers = markers_of(rows, patches, limits.scale)
+    for row in rows:  # last, since clusters and markers go by the bearings as they were seen
+        row[0], row[1] = deskewed(motion, row[0], row[1])
+    return rows, markers
 
 
 def _limits(settings: ObstacleSettings, field: Field, rig: Rig | None) -> Limits:
@@ -80,12 +99,15 @@ class ObstacleDetector:
         self._limits: Derived[ObstacleSettings, Limits] = Derived(lambda chosen: _limits(chosen, field, rig))
         self._goals = np.array([(goal.x, goal.width) for goal in field.goals], float).reshape(-1, 2)
         self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
+        corrected_places(AT_REST, np.empty((0, 4)))  # for the scan
 
-    def process(self, features: Features, pose: Pose | None = None) -> tuple[Obstacle, ...]:
+    def process(
+        self, features: Features, pose: Pose | None = None, motion: EgoMotion = AT_REST
+    ) -> tuple[Obstacle, ...]:
         limits = self._limits(self.settings)
         own = (float(pose.x), float(pose.y), float(pose.yaw)) if pose else _NO_POSE
         rows, markers = _detect(
             features.obstacle_points, features.wall_points, features.clear_ranges, patches_of(features.blobs), limits,
-            self._goals, own,
+            self._goals, own, motion,
         )  # fmt: skip
         return tuple([_make((*row, worn)) for row, worn in zip(rows.tolist(), markers.tolist(), strict=True)])

@@ -5,16 +5,26 @@ import math
 import numpy as np
 
 from omnivision_ros.compiled import Array
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, as_seen, corrected_places
 from omnivision_ros.vision.features import Features
 
 FARTHEST = 10.0
 
 
-def scan_ranges(features: Features) -> Array:
+def _nearest_ray(places: Array, rays: int) -> Array:
+    return np.asarray(np.rint((np.arctan2(places[:, 1], places[:, 0]) / math.tau + 0.5) * rays).astype(int) % rays)
+
+
+def scan_ranges(features: Features, motion: EgoMotion = AT_REST) -> Array:
     """At even bearings from -pi. As in REP 117: infinite where nothing stands, NaN where the view is blocked."""
     ranges = np.where(np.isnan(features.clear_ranges), np.nan, np.inf)
-    x, y = np.vstack([features.obstacle_points, features.wall_points])[:, :2].T
-    if len(ranges):
-        rays = np.rint((np.arctan2(y, x) / math.tau + 0.5) * len(ranges)).astype(int) % len(ranges)
-        np.fmin.at(ranges, rays, np.hypot(x, y))
+    rays, points = len(ranges), np.vstack([features.obstacle_points, features.wall_points])
+    if not rays:
+        return ranges
+    true = corrected_places(motion, points)
+    np.fmin.at(ranges, _nearest_ray(points, rays), np.hypot(*true.T))
+    if motion.readout and motion.turn_rate:  # each ray takes the one that saw its bearing, so that no wall gets a hole
+        bearings = np.linspace(-math.pi, math.pi, rays, endpoint=False)
+        places = np.fmin(ranges, FARTHEST) * np.array([np.cos(bearings), np.sin(bearings)])
+        ranges = ranges[_nearest_ray(as_seen(motion, places.T), rays)]
     return np.where(ranges > FARTHEST, np.inf, ranges)

@@ -27,7 +27,7 @@ _TOLERANCES = np.array([7.0, 7.0, 5.0, 5.0, 3.5, 2.5, 2.0, 1.5, 1.5])  # px, of 
 _SHARED_ERROR = 2.0  # neighbouring points err alike, so this many count as one
 _LEAN_SIGMA, _SHIFT_SIGMA, _ZOOM_SIGMA = 0.04, 15.0, 0.1  # rad, px, and a share of the size
 _HELD = 1e-3  # share of those sigmas that is left to an image that is taken as unmoved
-_OTHER_ZOOMS = (0.05, -0.05, 0.11, -0.1)  # one more start at each look, while the lines fit badly
+_OTHER_ZOOMS = (0.05, -0.05, 0.11, -0.1)  # more starts, while the lines fit badly
 _GOOD_SHARE, _LEAST_SHARE = 0.7, 0.5  # of the points on a line
 _LEAST_GAIN = 0.16  # in that share, over an unmoved image; a real field and a rough table alone give up to 0.15
 _LOOKS = 2  # in a row that must agree, for the verdict to change
@@ -128,7 +128,7 @@ class LineWatch:
         self._looked = self._posed = -math.inf
         self._pose = Pose(0.0, 0.0, 0.0)
         self._change = np.zeros(3)  # the shift and zoom that the last look found, if the image had moved
-        self._dissent = self._looks = 0
+        self._dissent = 0
 
     def follow(self, features: Features, pose: Pose | None, tolerance: float) -> Alignment | None:
         """None until it can be told. An image has moved if any of its lines has by over `tolerance` px."""
@@ -148,11 +148,9 @@ class LineWatch:
     def _look(self, points: Array, tolerance: float) -> None:
         share, radius, state = self._fitted(points, self._change, self._sigmas)
         if share < _GOOD_SHARE:
-            self._looks += 1
-            other = np.array([0, 0, 0 if self._change.any() else _OTHER_ZOOMS[self._looks % len(_OTHER_ZOOMS)]])
-            share, radius, state = max(
-                (share, radius, state), self._fitted(points, other, self._sigmas), key=lambda fit: fit[0]
-            )
+            zooms = (0.0,) if self._change.any() else _OTHER_ZOOMS
+            others = (self._fitted(points, np.array([0, 0, zoom]), self._sigmas) for zoom in zooms)
+            share, radius, state = max((share, radius, state), *others, key=lambda fit: fit[0])
         if share < _LEAST_SHARE:
             return
         moved = max(math.hypot(*state[_SHIFT]), abs(state[_ZOOM]) * radius) > tolerance

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, lean_stretch
 from omnivision_ros.vision.features import Features
 
 COUNT = 9
@@ -23,7 +24,7 @@ _make = functools.partial(tuple.__new__, Bumper)  # several times as fast as cal
 
 
 @compiled
-def _nearest_by_sector(obstacle_points: Array, wall_points: Array, arc: float) -> Array:
+def _nearest_by_sector(obstacle_points: Array, wall_points: Array, arc: float, motion: EgoMotion) -> Array:
     # The second nearest point of each sector counts, so that one stray point presses nothing.
     nearest, second = np.full(COUNT, np.inf), np.full(COUNT, np.inf)
     least_cosine = math.cos(arc / 2) - _NUDGE
@@ -33,12 +34,13 @@ def _nearest_by_sector(obstacle_points: Array, wall_points: Array, arc: float) -
             if points[i, 0] >= least_cosine * distance:
                 bearing = math.atan2(points[i, 1], points[i, 0]) - _NUDGE
                 sector = min(max(int((0.5 - bearing / arc) * COUNT), 0), COUNT - 1)
+                distance *= lean_stretch(motion, points[i, 0], points[i, 1])
                 second[sector] = min(second[sector], max(distance, nearest[sector]))
                 nearest[sector] = min(nearest[sector], distance)
     return second
 
 
-def read_bumpers(features: Features, arc: float, reach: float) -> tuple[Bumper, ...]:
+def read_bumpers(features: Features, arc: float, reach: float, motion: EgoMotion = AT_REST) -> tuple[Bumper, ...]:
     """From left to right; the fifth looks straight ahead."""
-    distances = _nearest_by_sector(features.obstacle_points, features.wall_points, arc).tolist()
+    distances = _nearest_by_sector(features.obstacle_points, features.wall_points, arc, motion).tolist()
     return tuple([_make(((COUNT // 2 - i) * arc / COUNT, d, d <= reach)) for i, d in enumerate(distances)])

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import BALL_LIMITS, USUAL_BALL, USUAL_ROBOT, league_scale, scale_of
 from omnivision_ros.localization.beacons import without_beacons
 from omnivision_ros.sensors.alignment import Alignment, AlignmentCheck
-from omnivision_ros.sensors.ball import BALL_CLASSES, BallTrack, Sighting, best_sighting
-from omnivision_ros.sensors.ball_ray import BallRay, ray_to_floor_ball, ray_to_flying_ball
+from omnivision_ros.sensors.ball import BALL_CLASSES, Wanted
+from omnivision_ros.sensors.ball_finder import Ball, BallFinder, Limits
+from omnivision_ros.sensors.ball_ray import BallRay, ray_by_size
 from omnivision_ros.sensors.bumpers import Bumper, read_bumpers
 from omnivision_ros.sensors.goals import GoalReading, goals_by_colour, goals_by_pose
 from omnivision_ros.settings import Derived, Settings, setting
 from omnivision_ros.vision.boundary import is_beyond_carpet
-from omnivision_ros.vision.colours import BALL_COLOURS
-from omnivision_ros.vision.features import SPOT, Features
+from omnivision_ros.vision.features import BLOB, Blobs, Features
 
-_SAME_BALL = 0.5  # m at the usual scale from where the ball is expected, within which a sighting is preferred
-_POSE_JUMP = 1.0  # m at the usual scale, or rad, from one frame to the next, which no robot drives
+__all__ = ["Ball", "Readings", "SensorSettings", "VirtualSensors"]
 
 
 @dataclass
@@ -51,23 +51,6 @@ class SensorSettings(Settings):
     alignment_tolerance: float = setting(4.0, "Shift of the mirror's image that counts as moved, in px.", (0.5, 100))
 
 
-class Ball(NamedTuple):
-    """In the robot frame. The velocity is over the floor if `over_floor`, else relative to the robot."""
-
-    x: float
-    y: float
-    u: float
-    v: float
-    vx: float
-    vy: float
-    over_floor: bool
-    near: bool
-    sigma_along: float
-    sigma_across: float
-    velocity_sigma: float
-    radius: float
-
-
 class Readings(NamedTuple):
     ball: Ball | None
     kick_ready: bool
@@ -78,12 +61,9 @@ class Readings(NamedTuple):
 
 
 class _Lengths(NamedTuple):
-    """The settings in true metres, and the scale of the play."""
+    """The settings in true metres."""
 
-    scale: float
-    ball_range: float
-    ball_margin: float
-    near_ball_range: float
+    ball: Limits
     kick_min: float
     kick_max: float
     kick_width: float
@@ -96,97 +76,42 @@ def _lengths(settings: SensorSettings, field: Field, rig: Rig | None) -> _Length
     if rig:
         view = league_scale(scale_of(rig.viewpoint_height, field), view)
         body = league_scale(2 * rig.robot_radius / USUAL_ROBOT, body)
-    scales = {name: view if name.startswith("ball_") else body for name in _Lengths._fields[1:]}
-    return _Lengths(view, **{name: settings.at_scale(name, scale) for name, scale in scales.items()})
+    wanted = Wanted(BALL_CLASSES[settings.ball_colour], settings.ball_diameter / 2, settings.ball_likeness)
+    farthest, margin = settings.at_scale("ball_range", view), settings.at_scale("ball_margin", view)
+    ball = Limits(wanted, view, farthest, margin, settings.at_scale("near_ball_range", body))
+    return _Lengths(ball, *(settings.at_scale(name, body) for name in _Lengths._fields[1:]))
 
 
 class VirtualSensors:
     def __init__(self, field: Field, settings: SensorSettings | None = None, rig: Rig | None = None) -> None:
-        self._alignment = AlignmentCheck(field, rig)
+        self._alignment, self._finder = AlignmentCheck(field, rig), BallFinder(field)
         self.field = field
         self.settings = settings or SensorSettings()
-        self._current_lengths: Derived[SensorSettings, _Lengths] = Derived(lambda chosen: _lengths(chosen, field, rig))
-        self.reset()
+        self._lengths: Derived[SensorSettings, _Lengths] = Derived(lambda chosen: _lengths(chosen, field, rig))
         self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
         is_beyond_carpet(np.empty(0), 0.0, 0.0)
+        ray_by_size(Blobs(np.ones(1, BLOB))[0], AT_REST, 1.0)
+        self.reset()
 
     def reset(self) -> None:
         """Forget the ball's track and colour, and the alignment."""
         self._alignment.reset()
-        self._last_colour = SPOT
-        self._track: BallTrack | None = None
-        self._track_pose: Pose | None = None
+        self._finder.reset()
 
-    def process(self, features: Features, pose: Pose | None = None, ambiguous: bool = False) -> Readings:
+    def process(
+        self, features: Features, pose: Pose | None = None, ambiguous: bool = False, motion: EgoMotion = AT_REST
+    ) -> Readings:
         settings = self.settings
-        self._lengths = lengths = self._current_lengths(settings)
+        lengths = self._lengths(settings)
         if self.field.beacons:
             features = without_beacons(features, self.field.beacons, pose)
-        ball, ray = self._ball(features, pose) or (None, self._flying_ball(features))
+        ball, ray = self._finder.find(features, pose, motion, lengths.ball)
         in_window = ball and lengths.kick_min <= ball.x <= lengths.kick_max and abs(ball.y) <= lengths.kick_width / 2
         return Readings(
             ball,
             bool(in_window),
-            read_bumpers(features, settings.bumper_arc, lengths.bumper_range),
+            read_bumpers(features, settings.bumper_arc, lengths.bumper_range, motion),
             goals_by_pose(self.field, pose, ambiguous) if pose else goals_by_colour(self.field, features),
             self._alignment.read(features, pose, settings.alignment_tolerance),
             ray,
         )
-
-    def _flying_ball(self, features: Features) -> BallRay | None:
-        """In the air it has no carpet round it to tell it from a shirt, so it must have the colour last seen."""
-        settings = self.settings
-        wanted = BALL_CLASSES[settings.ball_colour]
-        seen = BALL_COLOURS if self._last_colour & BALL_COLOURS else self._last_colour  # light shifts one to the other
-        colours = wanted & seen or wanted
-        return ray_to_flying_ball(features.blobs, colours, settings.ball_diameter / 2, self._lengths.ball_range)
-
-    def _preference(self, sighting: Sighting, features: Features, pose: Pose | None) -> float:
-        if math.hypot(sighting.x, sighting.y) > self._lengths.ball_range:
-            return 0.0
-        x, y = pose.outward(sighting.x, sighting.y) if pose else sighting[:2]
-        if pose and not self.field.contains(x, y, self._lengths.ball_margin):
-            return 0.0
-        if is_beyond_carpet(features.clear_ranges, sighting.x, sighting.y):
-            return 0.0
-        leeway = _SAME_BALL * self._lengths.scale + 3 * sighting.sigma_along
-        return 3.0 if self._track and self._track.gap(features.stamp, x, y) < leeway else 1.0
-
-    def _ball(self, features: Features, pose: Pose | None) -> tuple[Ball, BallRay] | None:
-        settings, stamp = self.settings, features.stamp
-        if not _is_continuous(self._track_pose, pose, self._lengths.scale) or (
-            self._track and not 0 <= stamp - self._track.stamp <= BallTrack.LONGEST_GAP
-        ):
-            self._track = None
-        self._track_pose = pose
-        radius = settings.ball_diameter / 2
-        best = best_sighting(
-            features.blobs, BALL_CLASSES[settings.ball_colour], radius, settings.ball_likeness, pose is not None,
-            lambda sighting: self._preference(sighting, features, pose),
-        )  # fmt: skip
-        if best is None:
-            return None
-        seen, blob = best
-        self._last_colour = blob.colour or self._last_colour
-        frame = pose or Pose(0.0, 0.0, 0.0)
-        x, y = frame.outward(seen.x, seen.y)
-        along_x = math.cos(frame.yaw + math.atan2(seen.y, seen.x)) ** 2
-        along, across = seen.sigma_along**2, seen.sigma_across**2
-        variances = along * along_x + across * (1 - along_x), along * (1 - along_x) + across * along_x
-        if self._track is None or not self._track.follow(stamp, x, y, variances):
-            self._track = BallTrack(stamp, x, y, variances, self._lengths.scale)
-        vx, vy = Pose(0.0, 0.0, -frame.yaw).outward(*self._track.velocity)
-        near = math.hypot(seen.x, seen.y) <= self._lengths.near_ball_range
-        ball = Ball(
-            seen.x, seen.y, seen.u, seen.v, vx, vy, pose is not None, near,
-            seen.sigma_along, seen.sigma_across, self._track.velocity_sigma, radius,
-        )  # fmt: skip
-        return ball, ray_to_floor_ball(blob, seen.x, seen.y, radius)
-
-
-def _is_continuous(before: Pose | None, now: Pose | None, scale: float) -> bool:
-    """Whether a track may go on: its frame is the field's while there is a pose, and else the robot's."""
-    if before is None or now is None:
-        return before is now
-    shift, turn = before.gap(now)
-    return max(shift / scale, turn) < _POSE_JUMP

@@ -8,6 +8,7 @@ import numpy as np
 
 from omnivision_ros.calibration.field.ground import Ground
 from omnivision_ros.compiled import Array
+from omnivision_ros.geometry.ego_motion import RowModel
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.field_map import LINES, WALLS
 from omnivision_ros.localization.points import thinned, usable_points
@@ -77,7 +78,7 @@ def locate(sighting: Sighting, rig: Rig, ground: Ground, reach: float) -> tuple[
     outward = floor / np.hypot(*floor.T)[:, None]
     along, across = (np.hypot(*np.einsum("nij,nj->in", changes, way)) for way in (outward, outward[:, ::-1] * (1, -1)))
     rows = np.column_stack([floor, along, across])
-    points = usable_points(rows[sighting.layers == LINES], rows[sighting.layers == WALLS], reach)
+    points = usable_points(rows[sighting.layers == LINES], rows[sighting.layers == WALLS], reach, 1.0, RowModel())
     if len(pieces := thinned(points, field.unit)) < _FEWEST_PIECES:
         return None
     clear = np.hypot(*rig.pixel_to_floor(sighting.carpet_ends).T) / scale
