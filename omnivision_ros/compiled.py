@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_args
 
 import numba
 from numba.core import event
@@ -37,6 +37,35 @@ def in_place(function: Kernel) -> Kernel:
 def inlined(function: Kernel) -> Kernel:
     """As `in_place`, for a small helper of an inner loop."""
     return _jit(function, _nrt=False, forceinline=True)
+
+
+def _as_declared(value: Any, annotation: Any) -> Any:
+    """So that a whole number which stands for a float does not make a kernel for integers."""
+    if annotation is float:
+        return float(value)
+    if hasattr(value, "_fields"):
+        return value._make(map(_as_declared, value, type(value).__annotations__.values()))
+    if isinstance(value, tuple):
+        return tuple(map(_as_declared, value, get_args(annotation)))
+    return value
+
+
+def typed_once(kernel: Kernel) -> Kernel:
+    """The kernel, for a caller whose arrays keep the type and layout that they have in its first call.
+
+    Numba works out each argument's type anew in every call, which for records takes a fourteenth of a frame's time.
+    """
+    dispatcher: Any = kernel
+    entry_point: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            declared = map(_as_declared, arguments, dispatcher.py_func.__annotations__.values())
+            entry_point = dispatcher.compile(tuple(map(numba.typeof, declared)))
+        return entry_point(*arguments)
+
+    return cast(Kernel, call)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from omnivision_ros.vision.segmenter import SegmentationSettings, Segmenter
 from omnivision_ros.vision.trained_colours import TrainedColours
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Result:
     features: Features
     estimate: PoseEstimate | None

@@ -82,8 +82,8 @@ def _localizer():
 
 def drive(path, odometry, imu, blind=(), seed=0):
     localizer, random, steps = _localizer(), np.random.default_rng(seed), []
-    localizer.odometry.clear()
-    localizer.imu.clear()
+    localizer.odometry.readings.clear()
+    localizer.imu.readings.clear()
     localizer.reset()
     localizer.start_near(path[0])
     for index, pose in enumerate(path):

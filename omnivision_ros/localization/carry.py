@@ -82,7 +82,7 @@ def _by_imu(pose: Pose, last: PoseEstimate, stamp: float, imu: SensorCheck) -> P
 
 def _may_have_stood(last: PoseEstimate, stamp: float, *sensors: SensorCheck) -> bool:
     """A robot that was slow when last seen, and whose sensors, if it has any, all say that it has stayed."""
-    steps = [sensor.step_since_sight(stamp) for sensor in sensors if sensor.log]
+    steps = [sensor.step_since_sight(stamp) for sensor in sensors if sensor.log.readings]
     have_stayed = all(step and math.hypot(step.x, step.y) < _CLOSE[0] and abs(step.yaw) < _CLOSE[1] for step in steps)
     return have_stayed and math.hypot(*last.velocity[:2]) < _SLOW
 

@@ -5,7 +5,7 @@ import math
 from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import USUAL_HEIGHT
-from omnivision_ros.localization.fit import LEAN_X, READOUT, Precision, Prior
+from omnivision_ros.localization.fit import LEAN_X, READOUT, Prior
 from omnivision_ros.localization.lean import LeanFilter
 from omnivision_ros.localization.motion import MotionLog
 from omnivision_ros.localization.shutter import ShutterFilter
@@ -25,20 +25,20 @@ class EgoMotionFilter:
         self.predict(0.0)
 
     def predict(self, stamp: float) -> Prior:
-        reading = self.imu_lean.at(stamp) if self.imu_lean else None
+        reading = self.imu_lean.at(stamp) if self.imu_lean.readings else None
         self._stamp, self._imu = stamp, complex(reading.x, reading.y) if reading else None
         lean, sigma = self._lean.predict(stamp, self._imu)
         self._roll, self._pitch, self._sigma, self._readout = lean.real, lean.imag, sigma, self._shutter.readout
         per_rad = self._scale / self._height
         return Prior(per_rad * lean.imag, -per_rad * lean.real, per_rad * sigma, self._readout, self._shutter.sigma)
 
-    def correct(self, state: list[float], precision: Precision) -> None:
+    def correct(self, state: list[float], lean_variance: float, readout_variance: float) -> None:
         """Take in the fit that gave this frame's pose."""
         lean_x, lean_y, self._readout, vx, vy, turn_rate = state[LEAN_X:]
         rad = self._height / self._scale
-        self._roll, self._pitch, self._sigma = -rad * lean_y, rad * lean_x, rad * math.sqrt(precision.lean_variance)
+        self._roll, self._pitch, self._sigma = -rad * lean_y, rad * lean_x, rad * math.sqrt(lean_variance)
         self._lean.correct(self._stamp, complex(self._roll, self._pitch), self._sigma**2, self._imu)
-        self._shutter.correct(state[READOUT], precision.readout_variance, math.hypot(vx, vy), turn_rate)
+        self._shutter.correct(state[READOUT], readout_variance, math.hypot(vx, vy), turn_rate)
 
     def motion(self, vx: float, vy: float, turn_rate: float) -> EgoMotion:
         """The latest frame's, for this velocity along the robot's axes."""

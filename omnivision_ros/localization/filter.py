@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.compiled import Array, compiled, inlined
 from omnivision_ros.geometry.pose import Pose, wrap
 
 Twist = tuple[float, float, float]  # ahead and left in m/s, and the turn rate
@@ -74,7 +74,9 @@ def _surprise_weight(covariance: Array, information: Array) -> Array:
 
 
 @compiled
-def _correct(mean: Array, covariance: Array, x: float, y: float, yaw: float, information: Array, gate: float) -> bool:
+def correct_state(
+    mean: Array, covariance: Array, x: float, y: float, yaw: float, information: Array, gate: float
+) -> bool:
     error = x - mean[0], y - mean[1], (yaw - mean[2] + math.pi) % math.tau - math.pi
     weight, surprise = _surprise_weight(covariance, information), 0.0
     for i in range(3):
@@ -90,87 +92,75 @@ def _correct(mean: Array, covariance: Array, x: float, y: float, yaw: float, inf
     return True
 
 
-@compiled
-def _twist_after(mean: Array, covariance: Array, x: float, y: float, yaw: float, information: Array) -> Twist:
-    mean = mean.copy()
-    _correct(mean, covariance.copy(), x, y, yaw, information, math.inf)
-    cos, sin = math.cos(yaw), math.sin(yaw)
+@inlined
+def twist_of(mean: Array) -> Twist:
+    cos, sin = math.cos(mean[2]), math.sin(mean[2])
     return cos * mean[3] + sin * mean[4], cos * mean[4] - sin * mean[3], mean[5]
 
 
 class PoseFilter:
     def __init__(self, pose: Pose, covariance: Array, stamp: float) -> None:
         self.stamp = stamp
-        self._mean = np.array([*pose, 0.0, 0.0, 0.0])
-        self._covariance = np.diag([0.0, 0.0, 0.0, *np.square(_START_RATE_SIGMAS)])
-        self._covariance[:3, :3] = covariance
+        self.mean = np.array([*pose, 0.0, 0.0, 0.0])
+        self.full_covariance = np.diag([0.0, 0.0, 0.0, *np.square(_START_RATE_SIGMAS)])
+        self.full_covariance[:3, :3] = covariance
 
     @property
     def pose(self) -> Pose:
-        x, y, yaw = self._mean.tolist()[:3]
+        x, y, yaw = self.mean.tolist()[:3]
         return Pose(x, y, wrap(yaw))
 
     @property
     def covariance(self) -> Array:
-        return self._covariance[:3, :3].copy()
+        return self.full_covariance[:3, :3].copy()
 
     @property
     def velocity(self) -> tuple[float, float, float]:
-        vx, vy, turn = self._mean.tolist()[3:]
+        vx, vy, turn = self.mean.tolist()[3:]
         return vx, vy, turn
 
     @property
-    def velocity_covariance(self) -> Array:
-        return self._covariance[3:, 3:].copy()
-
-    @property
     def twist(self) -> Twist:
-        _, _, yaw, vx, vy, turn = self._mean.tolist()
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        return cos * vx + sin * vy, cos * vy - sin * vx, turn
+        return twist_of(self.mean)
 
     @property
     def variances(self) -> tuple[float, float, float]:
-        entry = self._covariance.item
+        entry = self.full_covariance.item
         return entry(0, 0), entry(1, 1), entry(2, 2)
 
     def predict(self, stamp: float, step: Pose | None = None, turn: float | None = None) -> None:
         """Move on to `stamp`: by an odometry `step` and an IMU's `turn` where given, else at constant velocity."""
         dt, self.stamp = stamp - self.stamp, stamp
-        _predict(self._mean, self._covariance, dt, *(step or _NO_STEP), math.nan if turn is None else turn)
+        _predict(self.mean, self.full_covariance, dt, *(step or _NO_STEP), math.nan if turn is None else turn)
 
     def correct(self, seen: Pose, information: Array, gate: float) -> bool:
         """Take in a measured pose, unless it lies more than `gate` standard deviations off."""
-        return _correct(self._mean, self._covariance, *seen, information, gate)
-
-    def twist_after(self, seen: Pose, information: Array) -> Twist:
-        """The velocity along the robot's own axes, if this measurement were taken in."""
-        return _twist_after(self._mean, self._covariance, *seen, information)
+        return correct_state(self.mean, self.full_covariance, *seen, information, gate)
 
     def copy(self) -> "PoseFilter":
         other = copy.copy(self)
-        other._mean, other._covariance = self._mean.copy(), self._covariance.copy()
+        other.mean, other.full_covariance = self.mean.copy(), self.full_covariance.copy()
         return other
 
     def loosen(self, axis: Array, variance: float) -> None:
         """Add doubt about the position along a unit vector."""
-        self._covariance[:2, :2] += variance * np.outer(axis, axis)
+        self.full_covariance[:2, :2] += variance * np.outer(axis, axis)
 
     def confine(self, axis: Array, middle: float, sigma: float) -> bool:
         """Start afresh along a unit vector, if the position there is known less well than this."""
-        if axis @ self._covariance[:2, :2] @ axis <= sigma**2:
+        if axis @ self.full_covariance[:2, :2] @ axis <= sigma**2:
             return False
         along, keep = np.outer(axis, axis), np.eye(6)
         keep[:2, :2] = keep[3:5, 3:5] = np.eye(2) - along
-        self._mean, self._covariance = keep @ self._mean, keep @ self._covariance @ keep
-        self._mean[:2] += middle * axis
-        self._covariance[:2, :2] += sigma**2 * along
-        self._covariance[3:5, 3:5] += _START_RATE_SIGMAS[0] ** 2 * along
+        self.mean, self.full_covariance = keep @ self.mean, keep @ self.full_covariance @ keep
+        self.mean[:2] += middle * axis
+        self.full_covariance[:2, :2] += sigma**2 * along
+        self.full_covariance[3:5, 3:5] += _START_RATE_SIGMAS[0] ** 2 * along
         return True
 
     def turn_round(self) -> None:
         """Become the twin pose."""
         signs = np.array([-1, -1, 1, -1, -1, 1])
-        self._mean *= signs
-        self._mean[2] += math.pi
-        self._covariance *= np.outer(signs, signs)
+        self.mean *= signs
+        self.mean[2] += math.pi
+        self.full_covariance *= np.outer(signs, signs)

@@ -37,13 +37,6 @@ class Prior(NamedTuple):
     readout_sigma: float = 1e-4
 
 
-class Precision(NamedTuple):
-    information: Array  # (3, 3) of the pose
-    slack: float  # that the fit reached
-    lean_variance: float  # the mean of both axes'
-    readout_variance: float
-
-
 @inlined
 def placed(points: Array, i: int, state: Array) -> tuple[float, float, float, float]:
     """A point's range as seen, its true x and y in the robot frame, and the factor that the lean gives to its range."""
@@ -196,9 +189,13 @@ def align_coarse(field: FieldMap, points: Array, state: Array, slack: float, pri
 
 
 @compiled
-def _align_fine(
-    field: FieldMap, points: Array, state: Array, slack: float, prior: Prior
-) -> tuple[Array, float, float, float]:
+def align_fine(
+    field: FieldMap, points: Array, state: Array, slack: float, prior: Prior, information: Array
+) -> tuple[float, float, float]:
+    """Fit `state` as tightly as the points allow, and fill in the pose's `information` (3, 3).
+
+    Returns the slack reached, and the variances of the lean, as the mean of both axes, and of the readout time.
+    """
     system, on_walls = np.empty((FITTED, FITTED + 1)), points[:, LAYER].sum() / max(len(points), 1)
     for _ in range(12):
         spread = _normal_equations(field, points, state, slack, prior, _error_scale(slack, on_walls), system)
@@ -210,9 +207,7 @@ def _align_fine(
     lean_variance = scale * (_variance(system, LEAN_X) + _variance(system, LEAN_Y)) / 2
     readout_variance = scale * _variance(system, READOUT)
     _eliminate(system, RANGE_SCALE)
-    return system[:RANGE_SCALE, :RANGE_SCALE] / scale, slack, lean_variance, readout_variance
-
-
-def align_fine(field: FieldMap, points: Array, state: Array, slack: float, prior: Prior) -> Precision:
-    """Fit `state` as tightly as the points allow."""
-    return Precision._make(_align_fine(field, points, state, slack, prior))
+    for j in range(RANGE_SCALE):
+        for k in range(RANGE_SCALE):
+            information[j, k] = system[j, k] / scale
+    return slack, lean_variance, readout_variance

@@ -33,41 +33,35 @@ class MotionLog:
     """Poses in some frame that drifts slowly. An IMU's have only a yaw. `scale` is the robot's size."""
 
     def __init__(self, scale: float = 1.0) -> None:
-        self._readings: deque[Reading] = deque(maxlen=_KEPT)
+        self.readings: deque[Reading] = deque(maxlen=_KEPT)
         self._scale = max(scale, 1.0)  # small robots are no slower
         self.jumps = 0  # that no robot can make
-
-    def __bool__(self) -> bool:
-        return bool(self._readings)
-
-    def clear(self) -> None:
-        self._readings.clear()
 
     def add(self, stamp: float, pose: Pose) -> None:
         if not math.isfinite(stamp + sum(pose)):
             return
-        if not self._readings:
-            self._readings.append(Reading(stamp, pose, 0))
+        if not self.readings:
+            self.readings.append(Reading(stamp, pose, 0))
             return
-        last = self._readings[-1]
+        last = self.readings[-1]
         seconds, (metres, radians) = stamp - last.stamp, pose.gap(last.pose)
         if -_STALE < seconds <= 0:
             return  # overtaken on the way
-        usual = last.stamp - self._readings[-2].stamp if len(self._readings) > 1 else seconds
+        usual = last.stamp - self.readings[-2].stamp if len(self.readings) > 1 else seconds
         is_break = not 0 < seconds < max(_LONGEST_SILENCE, 2 * usual)
         if seconds < 0:
-            self.clear()  # the clock was set back
+            self.readings.clear()  # the clock was set back
         elif not is_break:
             is_break = metres > self._scale * (_NOISE[0] + _FASTEST[0] * seconds)
             is_break |= radians > min(_NOISE[1] + _FASTEST[1] * seconds, _LARGEST_TURN)
             self.jumps += is_break
         yaw = last.pose.yaw + wrap(pose.yaw - last.pose.yaw)
-        self._readings.append(Reading(stamp, Pose(pose.x, pose.y, yaw), last.stretch + is_break))
+        self.readings.append(Reading(stamp, Pose(pose.x, pose.y, yaw), last.stretch + is_break))
 
     def reading_at(self, stamp: float) -> Reading | None:
         """Interpolated, or carried on a little past the newest reading. None if no reading is near."""
         later = None
-        for reading in reversed(self._readings):
+        for reading in reversed(self.readings):
             if later is None and stamp > reading.stamp + _STALE:
                 return None
             if later is not None and reading.stamp <= stamp:

@@ -1,6 +1,7 @@
 """The points that a pose is fitted to: rows of x, y, metres a pixel along and across, layer, and image row."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from omnivision_ros.localization.field_map import LINES, WALLS
 ALONG, ACROSS, LAYER, ROW, COLUMNS = range(2, 7)
 _NEAREST = 0.1  # m; a nearer point has no bearing to speak of
 _THINNING_SLOTS = 4096
+FEWEST_PIECES = 16  # of line, for a pose
+
+
+class View(NamedTuple):
+    """What a frame shows of the field."""
+
+    points: Array
+    pieces: Array  # those points, thinned
+    clear_ranges: Array
 
 
 @compiled
@@ -43,3 +53,13 @@ def thinned(points: Array, spacing: float) -> Array:
                 kept[count, column] = points[i, column]
             count += 1
     return kept[:count]
+
+
+@compiled
+def view_of(
+    line_points: Array, wall_points: Array, clear_ranges: Array, has_walls: bool, max_range: float, scale: float,
+    spacing: float, rows: RowModel,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """The fields of a `View`, shrunk by `scale`."""
+    points = usable_points(line_points, wall_points[: len(wall_points) * has_walls], max_range, scale, rows)
+    return points, thinned(points, spacing), clear_ranges / scale

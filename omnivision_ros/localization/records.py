@@ -22,7 +22,7 @@ class LocalizationSettings(Settings):
     imu_goal_yaw: float = setting(0.0, "With imu_compass: the IMU's yaw when facing the far goal, in rad.", (-7, 7))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PoseEstimate:
     stamp: float
     pose: Pose

@@ -66,17 +66,13 @@ def _best_distinct(rough: Array, most: int, unit: float, symmetric: bool) -> Arr
 
 
 @compiled
-def _refine(
-    field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float, prior: Prior
-) -> tuple[float, ...]:
-    align_coarse(field, points, state, slack, prior)
+def _refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float) -> tuple[float, ...]:
+    align_coarse(field, points, state, slack, _LEVEL)
     return weigh(field, points, clear_ranges, state)[:]  # a plain tuple is quicker to hand back
 
 
-def refine(
-    field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float, prior: Prior = _LEVEL
-) -> Hypothesis:
-    return Hypothesis(state, Evidence(*_refine(field, points, clear_ranges, state, slack, prior)))
+def refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float) -> Hypothesis:
+    return Hypothesis(state, Evidence(*_refine(field, points, clear_ranges, state, slack)))
 
 
 def search(field: FieldMap, points: Array, clear_ranges: Array, max_range: float, margin: float) -> list[Hypothesis]:

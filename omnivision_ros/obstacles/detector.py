@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.geometry.ego_motion import (
     AT_REST,
     EgoMotion,
@@ -60,6 +60,7 @@ _SMEAR = 0.003  # s of the robot's turn by which blur leaves an edge in doubt
 _NO_POSE = math.nan, math.nan, math.nan
 
 
+@typed_once
 @compiled
 def _detect(
     obstacle_points: Array, wall_points: Array, clear_ranges: Array, patches: Array, limits: Limits, goals: Array,

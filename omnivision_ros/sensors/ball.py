@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, inlined
+from omnivision_ros.compiled import Array, compiled, inlined, typed_once
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, deskewed, row_of, stretch_by
 from omnivision_ros.sensors.ball_likeness import likeness
 from omnivision_ros.sensors.ball_ray import level_blob
@@ -109,6 +109,7 @@ def _sharpen(blob: BlobRecord, size: float, pixel: float, wider: float, taller: 
     blob.outline += is_free * blob.carpet_around**2 * _SOFT_ENDS * min((wider + taller) / size, 1.0)
 
 
+@typed_once
 @compiled
 def _sightings(blobs: Array, wanted: Wanted, has_pose: bool, motion: EgoMotion, trail: Trail, stamp: float) -> Array:
     """Rows of the fields of a `Sighting`, for the blobs that are like a ball on the carpet."""

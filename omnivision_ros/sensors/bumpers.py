@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, lean_stretch
 from omnivision_ros.vision.features import Features
 
@@ -23,6 +23,7 @@ class Bumper(NamedTuple):
 _make = functools.partial(tuple.__new__, Bumper)  # several times as fast as calling the class
 
 
+@typed_once
 @compiled
 def _nearest_by_sector(obstacle_points: Array, wall_points: Array, arc: float, motion: EgoMotion) -> Array:
     # The second nearest point of each sector counts, so that one stray point presses nothing.

@@ -63,7 +63,7 @@ class Blobs(Sequence[Blob]):
     __slots__ = ("table",)
 
     def __init__(self, table: Array) -> None:
-        self.table = table
+        self.table = table  # contiguous
 
     def __len__(self) -> int:
         return len(self.table)
@@ -76,7 +76,7 @@ class Blobs(Sequence[Blob]):
     @overload
     def __getitem__(self, index: slice) -> "Blobs": ...
     def __getitem__(self, index: int | slice) -> "Blob | Blobs":
-        return Blobs(self.table[index]) if isinstance(index, slice) else Blob._make(self.table.item(index))
+        return Blobs(self.table[index].copy()) if isinstance(index, slice) else Blob._make(self.table.item(index))
 
 
 def table_of(blobs: Iterable[Blob]) -> Array:
@@ -98,7 +98,7 @@ def fill_ratio(blob: BlobRecord) -> float:
     return float(blob.solid_angle / (math.pi / 4 * blob.width * blob.height))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Features:
     """Points are rows of x, y, and the metres that one pixel covers along and across the point's bearing."""
 
@@ -109,6 +109,13 @@ class Features:
     clear_ranges: Array  # how far carpet shows, at even bearings from -pi; NaN where the view is blocked
     blobs: Sequence[Blob]
     mirror_shift: tuple[float, float] | None = None  # pixels by which the mirror's image has moved, if known
+
+    def __post_init__(self) -> None:
+        """Kernels rely on this one type and layout."""
+        self.line_points = np.ascontiguousarray(self.line_points, float)
+        self.wall_points = np.ascontiguousarray(self.wall_points, float)
+        self.obstacle_points = np.ascontiguousarray(self.obstacle_points, float)
+        self.clear_ranges = np.ascontiguousarray(self.clear_ranges, float)
 
     @classmethod
     def of_lines(cls, stamp: float, line_points: Array) -> "Features":

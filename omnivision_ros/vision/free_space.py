@@ -6,7 +6,7 @@ import numpy as np
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled, in_place
+from omnivision_ros.compiled import Array, compiled, in_place, typed_once
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.vision.colours import GREEN
 from omnivision_ros.vision.features import Blobs
@@ -104,7 +104,7 @@ def _in_sight(points: Array, feet: Array, viewpoint_height: float) -> Array:
 
 class FreeSpace:
     def __init__(self, rig: Rig, rays: int, ball_diameter: float) -> None:
-        self._ball_diameter = float(ball_diameter)
+        self._ball_diameter, self._find = float(ball_diameter), typed_once(_find)
         self._panorama, self._network, self._feet = plan_panorama(rig), load_network(), np.zeros(COLUMNS, FOOT)
         bearings = np.linspace(-math.pi, math.pi, rays, endpoint=False)
         self._directions = np.column_stack([np.cos(bearings), np.sin(bearings)])
@@ -114,7 +114,7 @@ class FreeSpace:
         self, frame: Frame, image: LabelImage, blobs: Blobs, least_confidence: float, clearance: float
     ) -> tuple[Array, Array, Array]:
         """Wall points, obstacle points and clear ranges, as in `Features`. `image` and `blobs` are this frame's."""
-        return _find(
+        return self._find(
             frame.data, frame.layout, image, self._panorama, self._network, self._feet, self._directions,
             blobs.table, self._ball_diameter, least_confidence, self._widest_person, clearance,
         )  # fmt: skip

@@ -6,7 +6,7 @@ import numpy as np
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import BALL_LIMITS, USUAL_BALL, USUAL_HEIGHT, league_scale
@@ -87,7 +87,7 @@ class Segmenter:
         if self.settings.colours:
             self.use_colours(load_colours(self.settings.colours))
         scan, self._all_lines, self._sparse_lines = plan_scanlines(rig, self.settings.rays, self.settings.rings)
-        self._scan = scan
+        self._scan, self._classify, self._find_lines = scan, typed_once(_classify), typed_once(_find_lines)
         self.image, self._samples = LabelImage.of(rig.usable), Samples.of(scan)
         self._runs = room_for_runs(rig.width, rig.height)
         self._light = LightWatch(scan.pixels[scan.probes], scan.pixels[scan.wide_probes])
@@ -118,7 +118,9 @@ class Segmenter:
         data, layout, colours = frame.data, frame.layout, self.colours
         if self.settings.adapt_colours or colours.palette is NO_CARPET:
             self._light.follow(data, layout, colours)
-        rows = _classify(data, layout, colours.entries, colours.palette, self.image, self.rig.ray_table, self._runs)
+        rows = self._classify(
+            data, layout, colours.entries, colours.palette, self.image, self.rig.ray_table, self._runs
+        )
         return Blobs(rows)
 
     def _choose_lines(self, found: int) -> None:
@@ -129,9 +131,9 @@ class Segmenter:
 
     def process(self, frame: Frame) -> Features:
         """Raises `InputError` for a frame with no colour, or of another size than the rig's."""
-        frame, settings, image = frame.decoded(), self.settings, self.image
+        frame, settings, image, rays = frame.decoded(), self.settings, self.image, self.rig.ray_table
         blobs = self.classify(frame)
-        lines = _find_lines(image, self._scan, self._samples, self._lines, self.rig.ray_table, settings.line_contrast)
+        lines = self._find_lines(image, self._scan, self._samples, self._lines, rays, settings.line_contrast)
         self._choose_lines(len(lines))
         blobs = self._spots.find(frame, image, blobs)
         if self._ring:

@@ -2,7 +2,7 @@
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.vision.features import Blobs
 from omnivision_ros.vision.label_image import LabelImage
@@ -32,6 +32,7 @@ class SpotSearch:
 
     def __init__(self, rig: Rig, diameter: float) -> None:
         self._rays, self._diameter = rig.ray_table, float(diameter)
+        self._search_by_colour = typed_once(_search_by_colour)
         self._grid = plan_spot_grid(rig, diameter / 2)
         self.reset()
 
@@ -41,7 +42,7 @@ class SpotSearch:
     def find(self, frame: Frame, image: LabelImage, patches: Blobs) -> Blobs:
         """The patches, with an `outline` for those that are round, and the other round things."""
         data, layout = frame.data, frame.layout
-        table, has_ball = _search_by_colour(data, layout, image, self._rays, patches.table, self._diameter)
+        table, has_ball = self._search_by_colour(data, layout, image, self._rays, patches.table, self._diameter)
         self._rested += 1
         if self._rested > (0 if self._has_rival else _LONGEST_REST if has_ball else 1):
             table, self._has_rival = add_spots(data, layout, image, self._grid, self._rays, table, self._diameter)
