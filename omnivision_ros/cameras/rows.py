@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import BAYER, PACKED_YUV, PLANAR_YUV, RGB, Layout, demosaic, raw_at
+from omnivision_ros.cameras.pixels import BAYER, PACKED_YUV, PLANAR_YUV, RGB, Layout, raw_at
 from omnivision_ros.compiled import Array, in_place, inlined
 
 
@@ -32,14 +32,33 @@ def _split_planes(lumas: Array, shared: Array, count: int, luma: Array, first: A
         second[left] = second[right] = shared[right]
 
 
+@inlined
+def _either(place: np.uint8, if_odd: np.uint8, if_even: np.uint8) -> np.uint8:
+    return if_odd if place & 1 else if_even
+
+
 @in_place
 def _demosaic(
     data: Array, layout: Layout, row: int, start: int, stop: int, red: Array, green: Array, blue: Array
 ) -> None:
     _, step, _, red_column, red_row, _, width, _ = layout
-    at, off_red_row = row * step + start, (row ^ red_row) & 1
-    for i in range(stop - start):
-        red[i], green[i], blue[i] = demosaic(data, at + i, 1, step, int(np.uint8(i + red_column)) & 1, off_red_row)
+    at, count, off_red_row = row * step + start - 1, stop - start, (row ^ red_row) & 1
+    above, here, below = data[at - step :], data[at:], data[at + step :]  # each from the pixel before
+    this_row, other_row = (blue, red) if off_red_row else (red, blue)
+    # A loop for each channel, since one that writes all three is not vectorised. Odd places hold green.
+    place = first_place = np.uint8(red_column + off_red_row)
+    for i in range(count):
+        own, cross = here[i + 1], np.uint16(np.uint16(here[i]) + here[i + 2] + above[i + 1] + below[i + 1] + 2)
+        green[i], place = _either(place, own, np.uint8(cross >> 2)), np.uint8(place + 1)
+    place = first_place
+    for i in range(count):
+        own, across = here[i + 1], np.uint16(np.uint16(here[i]) + here[i + 2] + 1)
+        this_row[i], place = _either(place, np.uint8(across >> 1), own), np.uint8(place + 1)
+    place = first_place
+    for i in range(count):
+        down = np.uint16(np.uint16(above[i + 1]) + below[i + 1] + 1)
+        corners = np.uint16(np.uint16(above[i]) + above[i + 2] + below[i] + below[i + 2] + 2)
+        other_row[i], place = _either(place, np.uint8(down >> 1), np.uint8(corners >> 2)), np.uint8(place + 1)
     for column in (0, width - 1):  # these took a neighbour from another row
         if start <= column < stop:
             red[column - start], green[column - start], blue[column - start] = raw_at(data, layout, column, row)
