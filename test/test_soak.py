@@ -11,6 +11,7 @@ from omnivision_ros.messages import results
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.soak.judge import Judge
+from omnivision_ros.soak.motion_sensors import IMU_FAULTS, LATE, WHEEL_FAULTS, MotionSensors
 from omnivision_ros.soak.pitch import Pitch
 from omnivision_ros.soak.summary import Summary
 
@@ -47,13 +48,27 @@ def test_a_slow_recovery_growing_memory_or_a_stale_mate_fails_the_soak():
     assert "300 MB early on, 330 MB" in "".join(summary.lines())
 
 
-def test_a_carried_robot_is_seen_at_its_new_place_and_its_wheels_stand_still():
+def test_a_carried_robot_is_seen_at_its_new_place_and_only_its_imu_notices():
     pitch = Pitch(RIG, FIELD, 0)
     before = pitch.shoot(10.0, 2)
-    place = pitch.conditions[2].put_at = pitch.place_beside_play()
-    after = pitch.shoot(11.0, 2)
-    assert (after.scene.pose, after.odometry) == (place, before.odometry)
-    assert pitch.scene(11.0, 1).robots[0][:2] == place[:2]
+    pitch.carry(10.0, 2, place := pitch.place_beside_play())
+    during, after = pitch.shoot(11.0, 2), pitch.shoot(12.0, 2)
+    assert during.is_blind and not after.is_blind and after.scene.pose == place
+    assert is_at(after.readings.odometry, before.readings.odometry) and pitch.scene(12.0, 1).robots[0][:2] == place[:2]
+    turned = after.readings.yaw - before.readings.yaw
+    assert is_at(before.scene.pose._replace(yaw=before.scene.pose.yaw + turned), place, 20.0, 1.0)
+
+
+@pytest.mark.parametrize("fault", [*WHEEL_FAULTS, *IMU_FAULTS, LATE])
+def test_each_fault_of_the_sensors_changes_their_readings(fault):
+    def last_readings(later_fault):
+        sensors = MotionSensors(np.random.default_rng(0))
+        faults = enumerate([""] * 5 + [later_fault] * 5)
+        return [sensors.read(step / 10, Pose(0.1, 0.0, 0.1), 0.1, (0.0, 0.0), now) for step, now in faults][-1]
+
+    sound, faulty = last_readings(""), last_readings(fault)
+    changed = [name for name in sound._fields if getattr(sound, name) != getattr(faulty, name)]
+    assert changed == ["odometry" if fault in WHEEL_FAULTS else "yaw" if fault in IMU_FAULTS else "delay"]
 
 
 def test_a_respawned_node_keeps_its_side_although_start_now_names_the_other():

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from omnivision_ros.messages import results
-from omnivision_ros.messages.camera import pack_odometry
+from omnivision_ros.messages.camera import pack_heading, pack_odometry
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.packer import stamp_of
 from omnivision_ros.nodes.links import RosPacker, message_type
@@ -54,7 +54,11 @@ class SoakRobot:
             self.start(name)
 
     def _outputs(self) -> list[tuple[str, str, int]]:
-        senses = [("image_raw", "sensor_msgs/Image", 1), ("odom", "nav_msgs/Odometry", 10)]
+        senses = [
+            ("image_raw", "sensor_msgs/Image", 1),
+            ("odom", "nav_msgs/Odometry", 10),
+            ("imu", "sensor_msgs/Imu", 10),
+        ]
         return [("initialpose", results.POSE, 1), *(senses if self.number != WITH_CAMERA else ())]
 
     def start(self, name: str) -> None:
@@ -82,7 +86,9 @@ class SoakRobot:
         self._truths[stamp] = now, None if shot.is_blind else shot.scene
         if len(self._truths) > _KEPT_FRAMES:
             del self._truths[next(iter(self._truths))]
-        self._send["odom"](pack_odometry(self._packer, stamp, shot.odometry, "odom"))
+        odometry, yaw, roll, pitch, delay = shot.readings
+        self._send["odom"](pack_odometry(self._packer, stamp + round(1e9 * delay), odometry, "odom"))
+        self._send["imu"](pack_heading(self._packer, stamp + round(1e9 * delay), (yaw, roll, pitch)))
         self._send["image_raw"](serialize_image(shot.frame, "camera"))
 
     def is_well(self, since: float) -> bool:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from omnivision_ros.soak.judge import Judge
 
-LONGEST_RECOVERY = 2.0
+LONGEST_RECOVERY = 2.0  # s
+LONGEST_WAIT = 15.0  # s after which a recovery is given up
+CROWDED = ", crowded"  # ends the name of a restart among five robots and their renderer, which need only succeed
 _MOST_GROWTH = 1.03
 
 
@@ -23,15 +25,14 @@ class Summary(NamedTuple):
 
     def failures(self) -> list[str]:
         early, late = self._memory()
-        slow = [
-            f"slow recovery from {name}" for name, times in self.recoveries.items() if max(times) > LONGEST_RECOVERY
-        ]
+        limits = {name: LONGEST_WAIT if name.endswith(CROWDED) else LONGEST_RECOVERY for name in self.recoveries}
+        slow = [f"slow recovery from {name}" for name, times in self.recoveries.items() if max(times) > limits[name]]
         return [*+self.judge.errors, *slow, *["memory grew"] * (late > _MOST_GROWTH * early)]
 
     def lines(self) -> Iterator[str]:
-        yield f"{'recovery, s':26}{'times':>6}{'median':>10}{'worst':>7}"
+        yield f"{'recovery, s':34}{'times':>6}{'median':>10}{'worst':>7}"
         for name, times in self.recoveries.items():
-            yield f"{name:26}{len(times):6}{statistics.median(times):10.1f}{max(times):7.1f}"
+            yield f"{name:34}{len(times):6}{statistics.median(times):10.1f}{max(times):7.1f}"
         errors = ", ".join(f"{count} times {name}" for name, count in (+self.judge.errors).items())
         inside = ", ".join(f"{name} {share:.1%}" for name, share in self.judge.shares_inside().items())
         yield f"\nplayed      {self.seconds / 60:.1f} minutes, {self.judge.poses} poses"
