@@ -188,17 +188,17 @@ def test_the_filter_is_a_textbook_kalman_filter(random):
 def test_a_step_of_the_fit_solves_its_normal_equations():
     features, field = Segmenter(RIG).process(frame_of()), map_field(FIELD)
     points = usable_points(features.line_points, features.wall_points[:0], 9.0, 1.0, RowModel())
-    state, system = np.array([POSE.x + 0.03, POSE.y, POSE.yaw, *[0] * 8]), np.empty((8, 9))
+    state, system = np.array([POSE.x + 0.03, POSE.y, POSE.yaw, *[0] * 10]), np.empty((10, 11))
     fit._normal_equations(field, points, state, 1.0, fit.Prior(), 1.0, system)
-    expected = state[:8] + np.linalg.solve(system[:, :8] + np.diag([2.0] * 3 + [0] * 5), system[:, 8])
+    expected = state[:10] + np.linalg.solve(system[:, :10] + np.diag([2.0] * 3 + [0] * 7), system[:, 10])
     fit._step(system, state)
-    assert state[:8] == pytest.approx(expected) and abs(state[0] - POSE.x) < 0.01
+    assert state[:10] == pytest.approx(expected) and abs(state[0] - POSE.x) < 0.01
 
 
 def test_sums_of_products_are_a_gram_matrix(random):
-    jacobian, system = random.normal(size=(9, 50)), np.empty((8, 9))
+    jacobian, system = random.normal(size=(11, 50)), np.empty((10, 11))
     fit._sum_products(jacobian, 41, system)
-    assert system == pytest.approx((jacobian[:, :41] @ jacobian[:, :41].T)[:8])
+    assert system == pytest.approx((jacobian[:, :41] @ jacobian[:, :41].T)[:10])
 
 
 def test_thinning_keeps_the_first_point_of_each_square(random):

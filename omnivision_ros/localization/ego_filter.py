@@ -10,6 +10,9 @@ from omnivision_ros.localization.lean import LeanFilter
 from omnivision_ros.localization.motion import MotionLog
 from omnivision_ros.localization.shutter import ShutterFilter
 
+_LEAST_READOUT = 1e-4  # s, so that the prior of the sway is never singular
+_USUAL_ROW = 0.2  # of the image's height from its middle, at which a thing on the floor shows
+
 
 class EgoMotionFilter:
     """An `EgoMotion` is in true metres. Those of a fit are `scale` times as long."""
@@ -30,15 +33,19 @@ class EgoMotionFilter:
         lean, sigma = self._lean.predict(stamp, self._imu)
         self._roll, self._pitch, self._sigma, self._readout = lean.real, lean.imag, sigma, self._shutter.readout
         per_rad = self._scale / self._height
-        return Prior(per_rad * lean.imag, -per_rad * lean.real, per_rad * sigma, self._readout, self._shutter.sigma)
+        sway = per_rad * self._lean.rate_sigma * max(abs(self._readout), _LEAST_READOUT)
+        return Prior(
+            per_rad * lean.imag, -per_rad * lean.real, per_rad * sigma, self._readout, self._shutter.sigma, sway
+        )
 
     def correct(self, state: list[float], lean_variance: float, readout_variance: float) -> None:
         """Take in the fit that gave this frame's pose."""
-        lean_x, lean_y, self._readout, vx, vy, turn_rate = state[LEAN_X:]
+        lean_x, lean_y, sway_x, sway_y, self._readout, vx, vy, turn_rate = state[LEAN_X:]
         rad = self._height / self._scale
         self._roll, self._pitch, self._sigma = -rad * lean_y, rad * lean_x, rad * math.sqrt(lean_variance)
         self._lean.correct(self._stamp, complex(self._roll, self._pitch), self._sigma**2, self._imu)
         self._shutter.correct(state[READOUT], readout_variance, math.hypot(vx, vy), turn_rate)
+        self._sigma = math.hypot(self._sigma, _USUAL_ROW * rad * math.hypot(sway_x, sway_y))  # later stages leave it in
 
     def motion(self, vx: float, vy: float, turn_rate: float) -> EgoMotion:
         """The latest frame's, for this velocity along the robot's axes."""

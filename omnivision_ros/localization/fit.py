@@ -14,9 +14,9 @@ from omnivision_ros.geometry.ego_motion import stretch_by
 from omnivision_ros.localization.field_map import FieldMap, cell_of, offset_from
 from omnivision_ros.localization.points import ACROSS, ALONG, LAYER, ROW
 
-# The slots of a state. The lean is pitch and minus roll, each over the viewpoint's height. The last three are given:
-# the robot's velocity along its own axes.
-X, Y, YAW, RANGE_SCALE, RANGE_CURVE, LEAN_X, LEAN_Y, READOUT, VX, VY, TURN_RATE = range(11)
+# The slots of a state. The lean is pitch and minus roll, each over the viewpoint's height, and the sway is its change
+# from the top row to the bottom one. The last three are given: the robot's velocity along its own axes.
+X, Y, YAW, RANGE_SCALE, RANGE_CURVE, LEAN_X, LEAN_Y, SWAY_X, SWAY_Y, READOUT, VX, VY, TURN_RATE = range(13)
 FITTED, STATE_SIZE = READOUT + 1, TURN_RATE + 1
 STRETCH_SIGMAS = (0.04, 0.012, 0.01, 0.01)  # of the four slots from `RANGE_SCALE` on, at a slack of 1
 LEAST_SLACK = 0.03
@@ -35,14 +35,15 @@ class Prior(NamedTuple):
     lean_sigma: float = STRETCH_SIGMAS[2]
     readout: float = 0.0
     readout_sigma: float = 1e-4
+    sway_sigma: float = 1e-6
 
 
 @inlined
 def placed(points: Array, i: int, state: Array) -> tuple[float, float, float, float]:
     """A point's range as seen, its true x and y in the robot frame, and the factor that the lean gives to its range."""
-    x, y, delay = points[i, 0], points[i, 1], state[READOUT] * points[i, ROW]
-    seen = math.sqrt(x * x + y * y)
-    by_lean = stretch_by(state[LEAN_X] * x + state[LEAN_Y] * y)
+    x, y, row = points[i, 0], points[i, 1], points[i, ROW]
+    seen, delay = math.sqrt(x * x + y * y), state[READOUT] * row
+    by_lean = stretch_by((state[LEAN_X] + row * state[SWAY_X]) * x + (state[LEAN_Y] + row * state[SWAY_Y]) * y)
     stretch = (1 + state[RANGE_SCALE] + state[RANGE_CURVE] * seen) * by_lean
     x, y = stretch * x, stretch * y
     return seen, x + delay * (state[VX] - state[TURN_RATE] * y), y + delay * (state[VY] + state[TURN_RATE] * x), by_lean
@@ -99,7 +100,7 @@ def _add_prior(system: Array, state: Array, slot: int, mean: float, information:
 def _normal_equations(
     field: FieldMap, points: Array, state: Array, slack: float, prior: Prior, prior_weight: float, system: Array
 ) -> float:
-    """Fill `system` (8, 9) with JTJ and, last, the gradient. Returns the residuals' spread in sigmas."""
+    """Fill `system` (`FITTED`, `FITTED` + 1) with JTJ and, last, the gradient. Returns the residuals' spread in sigmas."""
     jacobian, n = np.empty((FITTED + 1, len(points))), 0  # weighted, with the residuals in its last row
     cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
     share = min(1.0, _INDEPENDENT_POINTS / max(len(points), 1))
@@ -120,6 +121,8 @@ def _normal_equations(
         jacobian[RANGE_SCALE, n], jacobian[RANGE_CURVE, n] = by_stretch, by_stretch * seen
         jacobian[LEAN_X, n] = -by_stretch * by_lean * points[i, 0]
         jacobian[LEAN_Y, n] = -by_stretch * by_lean * points[i, 1]
+        jacobian[SWAY_X, n] = jacobian[LEAN_X, n] * points[i, ROW]
+        jacobian[SWAY_Y, n] = jacobian[LEAN_Y, n] * points[i, ROW]
         jacobian[READOUT, n] = points[i, ROW] * (nx * state[VX] + ny * state[VY] + by_turn * state[TURN_RATE])
         jacobian[_GRADIENT, n] = -root * gap
         n += 1
@@ -128,6 +131,8 @@ def _normal_equations(
     _add_prior(system, state, RANGE_CURVE, 0.0, 1 / (STRETCH_SIGMAS[1] * min(slack, 1.0)) ** 2)
     _add_prior(system, state, LEAN_X, prior.lean_x, prior_weight / prior.lean_sigma**2)
     _add_prior(system, state, LEAN_Y, prior.lean_y, prior_weight / prior.lean_sigma**2)
+    _add_prior(system, state, SWAY_X, 0.0, prior_weight / prior.sway_sigma**2)
+    _add_prior(system, state, SWAY_Y, 0.0, prior_weight / prior.sway_sigma**2)
     _add_prior(system, state, READOUT, prior.readout, prior_weight / prior.readout_sigma**2)
     return math.sqrt(spread / inliers) if inliers else 1.0
 

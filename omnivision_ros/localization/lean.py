@@ -7,6 +7,7 @@ _USUAL_SIGMA = math.radians(0.7)  # of a robot on its wheels, until this one's o
 _LEAST_SIGMA = math.radians(0.1)  # a prior that tight would hide it when a level robot starts to lean
 _SPREAD_GAIN = 0.1  # a frame's share in a running variance
 _OFFSET_GAIN = 0.03  # and in a running mean, once there are enough frames
+_USUAL_PERIOD = 1 / 30  # s; a body shakes so fast that its lean changes no more in a longer time
 _RECENT = 0.15  # s for which the last frame's lean says something of the next
 
 
@@ -32,6 +33,7 @@ class LeanFilter:
     def __init__(self) -> None:
         self._usual, self._from_last, self._from_imu = _Predictor(), _Predictor(), _Predictor()
         self._stamp, self._last = -math.inf, 0j
+        self.rate_sigma = _USUAL_SIGMA / _USUAL_PERIOD  # rad/s at which the lean changes, on each axis
 
     def predict(self, stamp: float, imu_lean: complex | None) -> tuple[complex, float]:
         """The lean, and the sigma of each axis, in rad."""
@@ -45,8 +47,9 @@ class LeanFilter:
     def correct(self, stamp: float, lean: complex, variance: float, imu_lean: complex | None) -> None:
         """Take in what the camera measured."""
         self._usual.learn(lean, variance)
-        if stamp - self._stamp < _RECENT:
+        if 0 < stamp - self._stamp < _RECENT:
             self._from_last.learn(lean - self._last, variance)
+            self.rate_sigma = math.sqrt(self._from_last.variance) / min(stamp - self._stamp, _USUAL_PERIOD)
         if imu_lean is not None:
             self._from_imu.learn(lean - imu_lean, variance)
         self._stamp, self._last = stamp, lean

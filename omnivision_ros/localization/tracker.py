@@ -19,6 +19,7 @@ from omnivision_ros.localization.fit import (
     LEAN_X,
     READOUT,
     STATE_SIZE,
+    SWAY_X,
     VX,
     Prior,
     align_coarse,
@@ -55,6 +56,7 @@ def _follow(
     state = last.copy()
     state[0], state[1], state[2] = mean[0], mean[1], mean[2]
     state[LEAN_X], state[LEAN_X + 1], state[READOUT] = prior.lean_x, prior.lean_y, prior.readout
+    state[SWAY_X] = state[SWAY_X + 1] = 0.0
     state[VX], state[VX + 1], state[VX + 2] = twist_of(mean)
     align_coarse(field, view.pieces, state, slack, prior)
     return state, weigh(field, view.pieces, view.clear_ranges, state)[:]  # a plain tuple is quicker to hand back
