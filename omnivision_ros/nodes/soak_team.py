@@ -33,10 +33,12 @@ class SoakRobot:
     ) -> None:
         self._graph, self._pitch, self._judge, self.number = graph, pitch, judge, number
         self.on_error: Callable[[str], object] = bool
-        self._name, self._packer = f"robot{number}", RosPacker()
+        self._name = f"robot{number}"
+        frames = {"base_frame": f"{self._name}/base_footprint", "odom_frame": f"{self._name}/odom"}  # /tf is shared
+        self._packer, self._odom_frame = RosPacker(base_frame=frames["base_frame"]), frames["odom_frame"]
         start = "'{} {} {}'".format(*pitch.scene(time.time(), number).pose)
         link = {"team": f"soak{os.getpid()}", "team_domain": LinkSettings.team_domain + 1, "team_peers": "127.0.0.1"}
-        self._parameters = parameters | link | {"robot_id": number, "start": start}
+        self._parameters = parameters | link | frames | {"robot_id": number, "start": start}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self.silent_since = math.inf  # when it lost the means to report its pose
         self.team: dict[int, SoakRobot] = {}
@@ -87,7 +89,7 @@ class SoakRobot:
         if len(self._truths) > _KEPT_FRAMES:
             del self._truths[next(iter(self._truths))]
         odometry, yaw, roll, pitch, delay = shot.readings
-        self._send["odom"](pack_odometry(self._packer, stamp + round(1e9 * delay), odometry, "odom"))
+        self._send["odom"](pack_odometry(self._packer, stamp + round(1e9 * delay), odometry, self._odom_frame))
         self._send["imu"](pack_heading(self._packer, stamp + round(1e9 * delay), (yaw, roll, pitch)))
         self._send["image_raw"](serialize_image(shot.frame, "camera"))
 
