@@ -1,6 +1,7 @@
 """What bags hold in practice: bad stamps, video packets, Bayer in disguise, and our own pictures."""
 
 import math
+from collections import Counter
 
 import cv2
 import numpy as np
@@ -11,7 +12,7 @@ from rosbags.typesys import get_types_from_msg
 from staging import ON_DEMO, POSE, SCENE, encode, render
 
 from omnivision_ros.bags.decoding import OTHER_IMAGES
-from omnivision_ros.bags.topics import OWN_PICTURES
+from omnivision_ros.bags.topics import OWN_PICTURES, sensor_topic
 from omnivision_ros.cameras.opening import SourceSettings, open_source
 from omnivision_ros.cameras.source import Notice, Odometry
 from omnivision_ros.drawing.floor_views import FLOOR_VIEWS
@@ -143,6 +144,12 @@ def test_a_bag_of_everything_is_read_from_the_cameras_best_topic(tmp_path):
     assert {frame.encoding for frame in read(write_messages(tmp_path / "both", messages + raw))[0]} == {"rgb8"}
     assert whole(read(write_messages(tmp_path / "raw mostly lost", messages + raw[:1]))[0]) == [0, 1, 2, 3]
     assert len(read(tmp_path / "both", bag_images="/robot1/annotated")[0]) == 1 and set(FLOOR_VIEWS) < set(OWN_PICTURES)
+
+
+def test_our_own_odometry_and_attitude_in_a_bag_are_not_taken_for_sensors():
+    counts = Counter([("/r/odom", "Odometry"), ("/r/pose_odometry", "Odometry"), ("/r/attitude", "Imu")])
+    assert sensor_topic(counts, "bag_odom", "", "Odometry") == ("/r/odom", "")
+    assert sensor_topic(counts, "bag_imu", "", "Imu") == ("", "")
 
 
 def test_the_balls_speed_is_right_whatever_the_header_stamps_say(omnivision, tmp_path):

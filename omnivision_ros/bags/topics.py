@@ -9,6 +9,7 @@ from omnivision_ros.errors import InputError
 
 Counts = Counter[tuple[str, str]]  # messages by topic and type
 OWN_PICTURES = ("annotated", "labels", "birds_eye", "grid", "panorama")  # what the nodes draw
+_OWN_MOTION = ("pose_odometry", "attitude")  # what `localization` sends in the sensors' own types
 _TRANSPORT = re.compile(r"/(compressed|compressedDepth|zstd|ffmpeg|foxglove|h264|h265)$")
 _NEARLY_ALL = 0.9  # of the frames; raw images are the first that a recorder loses
 _NONE = "none"
@@ -48,6 +49,7 @@ def image_topic(counts: Counts, wanted: str) -> str:
 def sensor_topic(counts: Counts, setting: str, wanted: str, kind: str) -> tuple[str, str]:
     """The topic or "", and a warning or "". Raises `InputError`."""
     topics = [] if wanted == _NONE else _of_kinds(counts, setting, wanted, (kind,))
+    topics = [topic for topic in topics if wanted or topic.split("/")[-1] not in _OWN_MOTION]
     if len(topics) > 1:
         return "", f"has several such topics; set {setting} to one of {', '.join(topics)}. Until then, none is used"
     return "".join(topics), ""

@@ -69,7 +69,10 @@ class _Member:
             elif isinstance(event, Dropped):
                 return event.reason
             elif isinstance(event, Frame):
-                return self._process(event)
+                result = self._process(event)
+                for fault in () if isinstance(result, str) else result.faults:
+                    report.warn(f"{self.source.name}: {fault}")
+                return result
         return None
 
     def _process(self, frame: Frame) -> Result | str:

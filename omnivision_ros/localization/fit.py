@@ -100,7 +100,7 @@ def _add_prior(system: Array, state: Array, slot: int, mean: float, information:
 def _normal_equations(
     field: FieldMap, points: Array, state: Array, slack: float, prior: Prior, prior_weight: float, system: Array
 ) -> float:
-    """Fill `system` (`FITTED`, `FITTED` + 1) with JTJ and, last, the gradient. Returns the residuals' spread in sigmas."""
+    """Fill `system` with JTJ and, in its last column, the gradient. Returns the residuals' spread in sigmas."""
     jacobian, n = np.empty((FITTED + 1, len(points))), 0  # weighted, with the residuals in its last row
     cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
     share = min(1.0, _INDEPENDENT_POINTS / max(len(points), 1))
