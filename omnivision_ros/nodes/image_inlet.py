@@ -1,5 +1,6 @@
 """Taking images from whichever camera driver there is: raw or compressed, reliable or best effort, early or late."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +12,11 @@ from omnivision_ros.errors import InputError
 from omnivision_ros.messages import wire
 from omnivision_ros.messages.images import deserialize_image
 from omnivision_ros.messages.packer import stamp_of
+from omnivision_ros.nodes import udp_images
 from omnivision_ros.nodes.base import StageNode
+from omnivision_ros.nodes.image_losses import ImageLosses
 from omnivision_ros.nodes.links import Listener
+from omnivision_ros.nodes.watched_subscription import WatchedSubscription
 
 TOPIC = "image_raw"
 
@@ -23,8 +27,10 @@ class ImageInlet:
         self._raw = node.resolve_topic_name(TOPIC)
         self._compressed = f"{self._raw}/compressed"
         self._local = node.bus.get(self._raw)
-        self._subscription: Any = None
-        self._choice: tuple[str, bool] | None = None
+        self._subscription: WatchedSubscription | None = None
+        self._choice: tuple[str, bool, bool] | None = None
+        self._has_publisher = False
+        self.losses = ImageLosses()
         self.frame_id = node.bus.camera_frame if self._local else ""  # as the last image named it
         if self._local:
             self._local.listeners.append(listener)
@@ -34,26 +40,38 @@ class ImageInlet:
         """Follow the publishers. Raw comes first, since a driver that offers both compresses only on demand."""
         if self._local:
             return
+        if self._subscription and (lost := self._subscription.newly_lost()):
+            self.losses.note(time.monotonic(), lost=lost)
         offers = [(topic, self._node.get_publishers_info_by_topic(topic)) for topic in (self._raw, self._compressed)]
         topic, publishers = next((offer for offer in offers if offer[1]), offers[0])
+        had_publisher, self._has_publisher = self._has_publisher, bool(publishers)
         if not publishers and self._choice:
             return
         # Best effort suits every publisher, but loses a large image with any one of its fragments.
         reliable = bool(publishers) and all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
-        if (topic, reliable) == self._choice:
+        is_best_effort = bool(publishers) and not reliable
+        by_udp = is_best_effort and udp_images.has_room()
+        is_same = (topic, reliable, by_udp) == self._choice
+        if not is_same or not had_publisher:
+            self.losses.follow(topic, is_best_effort, by_udp, time.monotonic())
+        if is_same:
             return
         self.close()
-        self._choice = topic, reliable
+        self._choice = topic, reliable, by_udp
+        if by_udp:
+            udp_images.prefer_udp(topic)
         qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
-        if topic == self._raw:
-            self._subscription = self._node.create_subscription(
-                Image, topic, self._guarded(deserialize_image), qos, raw=True
-            )
-        else:
-            self._subscription = self._node.create_subscription(CompressedImage, topic, self._guarded(_compressed), qos)
+        kind, unpack = (Image, deserialize_image) if topic == self._raw else (CompressedImage, _compressed)
+        self._subscription = WatchedSubscription(self._node, kind, topic, self._guarded(unpack), qos, raw=kind is Image)
+        udp_images.widen_buffers(topic)
+
+    def loss(self) -> str | None:
+        """What to say if images are lost on the way."""
+        return self.losses.fault(time.monotonic(), self._has_publisher)
 
     def _guarded(self, unpack: Callable[[Any], Frame]) -> Callable[[Any], None]:
         def receive(message: Any) -> None:
+            self.losses.note(time.monotonic(), arrived=1)
             try:
                 frame = unpack(message)
             except InputError as error:
@@ -69,7 +87,7 @@ class ImageInlet:
         if self._local:
             self._local.listeners.remove(self._listener)
         elif self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
+            self._subscription.close()
 
 
 def _compressed(message: CompressedImage) -> Frame:

@@ -79,6 +79,9 @@ class SegmentationNode(StageNode):
         if hasattr(self, "_keeper"):
             self._keeper.close()
 
+    def health(self) -> Health:
+        return (WARN, loss) if (loss := self._images.loss()) else super().health()
+
     def stage_health(self) -> Health:
         if self._keeper.fault:
             return WARN, self._keeper.fault
@@ -89,6 +92,8 @@ class SegmentationNode(StageNode):
     def details(self) -> dict[str, object]:
         palette = self._keeper.segmenter.colours.palette
         return {
+            "dropped": self._dropped + self._images.losses.total,
+            "lost_on_the_way": self._images.losses.total,
             "line_points": len(self._latest.line_points) if self._latest else 0,
             "carpet_hue": round(palette.carpet_hue),
             "carpet_brightness": round(palette.carpet_luma),
