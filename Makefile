@@ -1,8 +1,8 @@
 RUN := .workspace/run
 # One thread each, so that parallel tests do not crowd one another.
-test test-oldest test-newest: export OPENBLAS_NUM_THREADS := 1
+test test-jazzy test-oldest test-newest: export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test setup setup-test benchmark test-v4l2 test-install test-oldest test-newest docs clean
+.PHONY: demo test setup setup-test benchmark test-v4l2 test-install test-jazzy test-oldest test-newest docs clean
 
 demo: setup
 	@$(RUN) python -m omnivision_ros.nodes demo
@@ -21,6 +21,11 @@ test-v4l2: setup-test
 
 test-install: setup-test
 	$(RUN) python -m pytest test/install_cases.py
+
+test-jazzy: PYTHON ?= python3.12
+test-jazzy:
+	PYTHON=$(PYTHON) WORKSPACE=.workspace/jazzy WHEELS=jazzy PINS=tools/requirements-noble.txt tools/setup tools/requirements-test.txt
+	.workspace/jazzy/run python -m pytest -n 2 --dist loadfile
 
 test-oldest: PYTHON ?= python3.10
 test-newest: PYTHON ?= python3.12

@@ -9,8 +9,8 @@ install(CODE "execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m compileall -q
 install(DIRECTORY msg DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/definitions)
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
-foreach(name camera segmentation virtual_sensors localization obstacles team_fusion display simulator overhead robot
-  demo)
+foreach(name camera segmentation virtual_sensors localization obstacles team_fusion display simulator overhead replay
+  robot demo)
   install(PROGRAMS scripts/node DESTINATION lib/${PROJECT_NAME} RENAME ${name})
 endforeach()
 install(PROGRAMS scripts/omnivision DESTINATION lib/${PROJECT_NAME})

@@ -1,5 +1,5 @@
 # Copy this, and start with: ros2 launch omnivision_ros robot.launch.py params:=my_robot.yaml
-# docs/parameters.md lists every parameter. A misspelt one ends the launch.
+# docs/parameters.md lists every parameter. A misspelt one ends the launch; other packages' are left to them.
 /**:
   ros__parameters:
     rig: demo  # the full path of your rig file

@@ -6,4 +6,4 @@ from omnivision_ros.nodes.launching import describe_launch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe_launch(fixed={"source": "sim"})
+    return describe_launch("sim")

@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from omnivision_ros.nodes.launching import describe_team
+from omnivision_ros.nodes.launching import describe_launch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe_team()
+    return describe_launch("team")

@@ -4,6 +4,8 @@ import importlib
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
+from omnivision_ros.own_packages import use_own_packages
+
 if TYPE_CHECKING:
     from omnivision_ros.cameras.frame import Frame
     from omnivision_ros.errors import InputError
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 # Lets a source tree import the `msg` package that rosidl generates elsewhere.
 __path__ = extend_path(__path__, __name__)
+use_own_packages(first=False)
 __version__ = "0.1.0"
 __all__ = ["Frame", "InputError", "Pipeline", "Pose", "load_field", "load_rig"]
 _HOMES = {

@@ -2,6 +2,9 @@
 
 import array
 import itertools
+import re
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +16,8 @@ from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.errors import InputError
 from omnivision_ros.messages.images import deserialize_image, image_frame, serialize_image
 from omnivision_ros.messages.packer import stamp_of
+from omnivision_ros.nodes.image_losses import ImageLosses, loss_cure
+from omnivision_ros.nodes.udp_images import has_room
 
 qos, serialization = pytest.importorskip("rclpy.qos"), pytest.importorskip("rclpy.serialization")
 IMAGE = render()
@@ -88,6 +93,34 @@ def test_any_driver_is_followed_as_it_comes_and_goes():
             driver = Driver(graph, topic, kind, qos.qos_profile_sensor_data)
             assert is_at(driver.until_answered(graph, message, statuses), POSE)
             graph.node.destroy_publisher(driver.publisher)
+
+
+@pytest.mark.skipif(not has_room(), reason="net.core.rmem_max is too small: see config/60-omnivision.conf")
+def test_a_best_effort_driver_on_the_defaults_loses_no_image_even_while_we_stall(tmp_path):
+    np.save(tmp_path / "image.npy", IMAGE)
+    with Graph() as graph:
+        command = sys.executable, Path(__file__).with_name("plain_driver.py"), f"{graph.namespace}/image_raw"
+        driver = graph.run(*command, tmp_path / "image.npy")
+        node, answers = graph.start("segmentation"), graph.collect("features", "omnivision_ros/Features")
+        graph.wait(lambda: answers)
+        with node.paused():  # shared memory would lose all that is sent meanwhile
+            sent = len(re.findall(r"\d{19}", driver.output))
+            graph.wait(lambda: len(re.findall(r"\d{19}", driver.output)) > sent + 2)
+        graph.wait(lambda: len(answers) > 30)
+        status = graph.wait_for_diagnostic("segmentation", "")
+    assert {pair.key: pair.value for pair in status.values}["lost_on_the_way"] == "0"
+
+
+def test_losses_are_reported_within_two_seconds_with_their_cure():
+    losses = ImageLosses()
+    losses.follow("/image_raw", True, loss_cure(is_best_effort=True, has_room=False), now=0.0)
+    assert losses.fault(1.0, True) is None and losses.fault(1.6, False) is None
+    assert "all are lost: run `sudo sysctl -w net.core.rmem_max=" in losses.fault(1.6, True)
+    losses.note(2.0, arrived=3)
+    losses.note(2.1, lost=9)
+    assert losses.fault(2.2, True).startswith("75% of the images on /image_raw are lost") and losses.total == 9
+    losses.note(4.5, arrived=1)
+    assert losses.fault(4.6, True) is None
 
 
 def test_broken_images_are_dropped_counted_and_explained():

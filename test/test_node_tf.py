@@ -1,6 +1,7 @@
 """The nodes in another robot's TF tree."""
 
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -53,7 +54,7 @@ def test_a_base_link_robot_gets_one_tree_that_holds_every_result(where, names):
         assert 0.01 < np.median([scan.scan_time for scan in outputs["scan"]]) < 0.5
 
 
-def test_tf_waits_for_late_odometry_and_for_the_side_and_names_a_rival():
+def test_tf_waits_for_late_odometry_and_for_the_side_satisfies_the_doctor_and_names_a_rival():
     with Graph() as graph:
         robot, tree, poses = BaseLinkRobot(graph, "tf topic"), Tree(graph), graph.collect("pose", POSE_TYPE)
         graph.publisher("/tf_static", TF, LATCHED).publish(tf_message(0, "base_link", "mirror_camera", POSE))
@@ -71,6 +72,11 @@ def test_tf_waits_for_late_odometry_and_for_the_side_and_names_a_rival():
         graph.wait(lambda: sum(stamp_of(link) > driven for link in tree.links("odom")) > 2, robot.step)
         assert tree.parents() == ONE_TREE and len(tree.links("mirror_camera")) == 1
         assert is_at(tree.in_map("base_link", driven), POSE)
+        doctor = graph.run(sys.executable, "-m", "omnivision_ros", "doctor", "--seconds", "1")
+        graph.processes.remove(doctor)  # on a busy computer it rightly finds fault with the rate
+        graph.wait(lambda: doctor.popen.poll() is not None, robot.step)
+        for said in ("ok    Compiled", "TF: one tree: map > odom > base_link", "ok    Odometry", "ok    Rig", "msl18"):
+            assert said in doctor.output
         rival = graph.publisher("/tf", TF)
         graph.wait_for_diagnostic(
             "localization",

@@ -77,6 +77,7 @@ class TestTheSimulatedRobot:
         arrays = graph.collect("markers", "visualization_msgs/MarkerArray")
         wanted = {"field", "robot", "line_points", "ball", "obstacles"}
         assert graph.wait(lambda: wanted <= {m.ns for array in arrays for m in array.markers if m.action == m.ADD})
+        assert all(m.frame_locked for array in arrays for m in array.markers if m.header.frame_id != "map")
 
     @pytest.mark.parametrize(("topic", "width"), [("image_raw", 640), ("labels", 640), ("annotated", 1312)])
     def test_images_are_standard_messages(self, graph, topic, width):
@@ -85,6 +86,11 @@ class TestTheSimulatedRobot:
         assert (image.width, image.height, image.encoding, image.step) == (width, 480, "bgr8", 3 * width)
         blue, green, red = np.reshape(image.data, (480, width, 3))[240, 400]
         assert green > 80 > max(blue, red) and stamp_of(image)
+
+    def test_views_come_compressed_too(self, graph):
+        images = graph.collect("annotated/compressed", "sensor_msgs/CompressedImage", 1)
+        data = np.asarray(graph.wait(lambda: images)[0].data)
+        assert cv2.imdecode(data, cv2.IMREAD_COLOR).shape == (480, 1312, 3) and len(data) < 100_000
 
     def test_every_node_reports_its_health_and_describes_its_parameters(self, graph):
         from rcl_interfaces.srv import DescribeParameters

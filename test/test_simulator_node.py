@@ -34,6 +34,9 @@ def test_the_node_sends_each_frame_with_its_truth_on_its_own_clock_and_obeys_cmd
         graph.wait(lambda: by_stamp(heard)[-1]["true_pose"].pose.position.x > -2, lambda: wheel.publish(twist))
         last, poses = by_stamp(heard)[-1], heard["true_pose"]
         assert last["odom"].pose.pose.position.x == pytest.approx(1.1 * (last["true_pose"].pose.position.x + 3))
+        twists = [each.twist for each in heard["odom"]]
+        assert max(each.twist.linear.x for each in twists) == pytest.approx(1.1 * 1.5)
+        assert 0 < twists[-1].covariance[0] < 0.01 and last["odom"].pose.covariance[0] > 1e-4
         steps = np.diff([(stamp_of(pose) / 1e9, pose.pose.position.x) for pose in poses], axis=0)
         assert (steps[:, 0].min(), (steps[:, 1] / steps[:, 0]).max()) == pytest.approx((0.1, 1.5))
         stamp = divmod(stamp_of(last["image_raw"]), 10**9)

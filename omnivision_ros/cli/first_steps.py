@@ -1,4 +1,4 @@
-"""The arguments of `omnivision demo` and `omnivision node`."""
+"""The arguments of `omnivision setup`, `doctor`, `demo` and `node`."""
 
 from argparse import REMAINDER, ArgumentParser
 from collections.abc import Callable
@@ -6,6 +6,16 @@ from pathlib import Path
 
 
 def add_first_steps(command: Callable[[str, str], ArgumentParser], count: Callable[[str], int]) -> None:
+    command("setup", "fetch the Python packages that apt lacks, for this user alone, and then compile")
+
+    doctor = command("doctor", "check the installation, the rig, and the running robot; name each fault's cure")
+    doctor.add_argument("source", nargs="?", metavar="INPUT", help="a camera or recording to check the rig against")
+    doctor.add_argument("--rig", help="a rig file or preset; by default, that of the running nodes")
+    doctor.add_argument("--field", help="a field file or preset; by default, that of the running nodes")
+    doctor.add_argument("--namespace", help="of the robot; by default, where the nodes run")
+    doctor.add_argument("--image-topic", metavar="TOPIC", help="by default, the one that the nodes take")
+    doctor.add_argument("--seconds", type=count, default=3, metavar="N", help="how long to listen; 3 by default")
+
     demo = command("demo", "follow a simulated robot, print rate and error, and save a picture; needs no ROS")
     demo.add_argument("--rig", default="demo", help="a rig file or preset; demo by default")
     demo.add_argument("--field", default="msl18", help="a field file or preset; msl18 by default")

@@ -18,8 +18,10 @@ from omnivision_ros.cli.overhead_arguments import add_overhead
 from omnivision_ros.cli.simulator_options import add_simulator
 from omnivision_ros.cli.viewers import add_viewers
 from omnivision_ros.errors import InputError
+from omnivision_ros.own_packages import numba_fault, use_own_packages
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
+_NEED_NO_NUMBA = "setup", "doctor"
 _RIG_HELP = "a rig file, or the preset demo"
 _FIELD_HELP = "a field file, or a preset: msl22, msl18, classic, legged, junior"
 
@@ -117,7 +119,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # our own message says what is wrong
     if argv is None:  # a caller keeps its own handlers
         handle_interrupts()
+    use_own_packages(first=True)
     try:
+        if arguments.command not in _NEED_NO_NUMBA and (fault := numba_fault()):
+            raise OSError(fault)
         importlib.import_module(f"omnivision_ros.cli.{arguments.command}").main(arguments)
     except InputError as error:
         print(f"omnivision: {' '.join(str(error).splitlines())}", file=sys.stderr)

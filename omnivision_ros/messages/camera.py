@@ -1,13 +1,21 @@
 """What the camera node sends besides raw images."""
 
+import math
+
 import numpy as np
 
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.messages.packer import Message, Packer, set_pose
+from omnivision_ros.messages.packer import Message, Packer, set_point, set_pose
 from omnivision_ros.messages.transforms import Quaternion
+
+_SLIP = 0.03  # share of the way, and of a turn, by which wheels are taken to err
+_SPEED_NOISE = 0.01  # m/s and rad/s, also at rest
+_UNKNOWN, _ON_THE_FLOOR = 1e6, 1e-6  # variances
+_LONGEST_STEP = 1.0  # seconds, over which a velocity is still worked out
 
 
 def pack_camera_info(packer: Packer, stamp: int, frame: Frame, frame_id: str, rig: Rig | None) -> Message:
@@ -34,6 +42,36 @@ def pack_odometry(packer: Packer, stamp: int, pose: Pose, frame_id: str) -> Mess
     message.child_frame_id = packer.base_frame
     set_pose(message.pose.pose, pose)
     return message
+
+
+def _planar_covariance(linear: float, angular: float) -> Array:
+    return np.diag([linear, linear, _ON_THE_FLOOR, _ON_THE_FLOOR, _ON_THE_FLOOR, angular]).ravel()
+
+
+class OdometryPacker:
+    """Odometry that a filter can use: with the velocity since the message before, and with covariances."""
+
+    def __init__(self, frame_id: str) -> None:
+        self._frame_id = frame_id
+        self._last: tuple[int, Pose] | None = None
+        self._way = self._turn = 0.0
+
+    def __call__(self, packer: Packer, stamp: int, pose: Pose) -> Message:
+        message = pack_odometry(packer, stamp, pose, self._frame_id)
+        (then, before), self._last = self._last or (stamp, pose), (stamp, pose)
+        message.twist.covariance = _planar_covariance(_UNKNOWN, _UNKNOWN)
+        if 0 < (seconds := (stamp - then) / 1e9) < _LONGEST_STEP:
+            step = before.inverse().compose(pose)
+            way, turn = math.hypot(step.x, step.y), abs(step.yaw)
+            ahead, left = Pose(0.0, 0.0, -step.yaw / 2).outward(step.x, step.y)  # as seen half-way through the turn
+            set_point(message.twist.twist.linear, ahead / seconds, left / seconds)
+            message.twist.twist.angular.z = step.yaw / seconds
+            variances = ((_SPEED_NOISE + _SLIP * part / seconds) ** 2 for part in (way, turn))
+            message.twist.covariance = _planar_covariance(*variances)
+            self._way, self._turn = self._way + way, self._turn + turn
+        variances = (_ON_THE_FLOOR + (_SLIP * part) ** 2 for part in (self._way, self._turn))
+        message.pose.covariance = _planar_covariance(*variances)
+        return message
 
 
 def pack_heading(packer: Packer, stamp: int, angles: tuple[float, float, float]) -> Message:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.messages.camera import pack_camera_info, pack_odometry, pack_true_ball, pack_true_pose
+from omnivision_ros.messages.camera import OdometryPacker, pack_camera_info, pack_true_ball, pack_true_pose
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.packer import Message, Packer, set_pose
 from omnivision_ros.messages.results import pack_transform
@@ -31,9 +31,10 @@ def _pack_robots(packer: Packer, stamp: int, shot: Shot) -> Message:
 
 def shot_topics(rig: Rig, has_ball: bool, camera_frame: str = "camera", odom_frame: str = "odom") -> Topics:
     """Each topic's type, and what packs it. The image comes last, so that its odometry is there before it."""
+    pack_wheels = OdometryPacker(odom_frame)
 
     def odometry(packer: Packer, stamp: int, shot: Shot) -> Message:
-        return pack_odometry(packer, stamp, shot.odometry, odom_frame)
+        return pack_wheels(packer, stamp, shot.odometry)
 
     def transform(packer: Packer, stamp: int, shot: Shot) -> Message:
         return pack_transform(packer, stamp, odom_frame, packer.base_frame, shot.odometry)

@@ -55,6 +55,7 @@ class CameraNode(StageNode):
         self._format = "none"
         self._wanted_since: float | None = None
         self._told = 0
+        self._pack_odometry = packing.OdometryPacker(playback.odom_frame)
         self._is_woken = False
         self._images = self.outlet(TOPIC, "sensor_msgs/Image", self._pack_image, 1)
         self._images.is_urgent = False
@@ -151,7 +152,7 @@ class CameraNode(StageNode):
     def _send_other(self, event: Event, stamp: int) -> None:
         odom_frame = self._playback.odom_frame
         if isinstance(event, Odometry):
-            self._extra("odom", "nav_msgs/Odometry", packing.pack_odometry, frame_id=odom_frame).send(stamp, event.pose)
+            self._extra("odom", "nav_msgs/Odometry", self._pack_odometry).send(stamp, event.pose)
             self._extra("/tf", "tf2_msgs/TFMessage", _pack_wheels, parent=odom_frame).send(stamp, event.pose)
         elif isinstance(event, Heading):
             self._extra("imu", "sensor_msgs/Imu", packing.pack_heading).send(stamp, event[1:])

@@ -7,6 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+import cv2
+
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.compiled import Array
 from omnivision_ros.drawing.floor_views import FLOOR_VIEWS, FloorViews
@@ -15,9 +17,10 @@ from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
+from omnivision_ros.messages.camera import pack_compressed
 from omnivision_ros.messages.features import FEATURES, unpack_features
 from omnivision_ros.messages.images import serialize_image
-from omnivision_ros.messages.packer import Message
+from omnivision_ros.messages.packer import Message, Packer
 from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
 from omnivision_ros.nodes.file_watch import FileWatch
 from omnivision_ros.nodes.image_inlet import ImageInlet
@@ -28,11 +31,21 @@ from omnivision_ros.vision.segmenter import check_frame
 
 _KEPT = 8  # frames whose results may still come
 _ANNOTATED = "annotated"
+_JPEG_QUALITY = 75  # an annotated image then takes about a fortieth of its raw size
 
 INPUTS: dict[str, tuple[str, Callable[[Message], Any]]] = {
     "features": (FEATURES, unpack_features),
     **RESULTS,
 }
+
+
+def _pack_raw(packer: Packer, stamp: int, picture: Array) -> bytes:
+    return serialize_image(Frame.from_bgr(picture).stamped(stamp), packer.base_frame)
+
+
+def _pack_jpeg(packer: Packer, stamp: int, picture: Array) -> Message:
+    jpeg = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1]
+    return pack_compressed(packer, stamp, Frame.from_compressed(jpeg.tobytes()), packer.base_frame)
 
 
 class DisplayNode(StageNode):
@@ -43,8 +56,13 @@ class DisplayNode(StageNode):
         self._field = load_field(self.shared.field)
         self._rig_file = FileWatch(self.shared.rig)
         self._use_rig(load_rig(self.shared.rig))
-        self._outlets: dict[str, Outlet[bytes]] = {
-            topic: self.outlet(topic, "sensor_msgs/Image", lambda _, __, image: image, 1)
+        self._outlets: dict[str, tuple[Outlet[Array], ...]] = {
+            topic: (
+                self.outlet(topic, "sensor_msgs/Image", _pack_raw, 1),
+                self.outlet(
+                    f"{self.resolve_topic_name(topic)}/compressed", "sensor_msgs/CompressedImage", _pack_jpeg, 1
+                ),
+            )
             for topic in (_ANNOTATED, *FLOOR_VIEWS)
         }
         self._images: ImageInlet | None = None
@@ -64,8 +82,11 @@ class DisplayNode(StageNode):
         self._follow_audience()
         super().tick()
 
+    def _is_watched(self, topic: str) -> bool:
+        return any(outlet.audience for outlet in self._outlets[topic])
+
     def _follow_audience(self) -> None:
-        if not self._outlets[_ANNOTATED].audience:
+        if not self._is_watched(_ANNOTATED):
             while self._endings:
                 self._endings.pop()()
             self._parts.clear()
@@ -74,18 +95,21 @@ class DisplayNode(StageNode):
                 self.listen(topic, kind, unpack, functools.partial(self._collect, topic), 5)
                 for topic, (kind, unpack) in INPUTS.items()
             ]
-        if any(outlet.audience for outlet in self._outlets.values()):
-            self._images = self._images or ImageInlet(self, self._on_frame)
+        if any(map(self._is_watched, self._outlets)):
+            if self._images is None:
+                self._images = ImageInlet(self, self._on_frame)
+                self._end_features = self.listen("features", *INPUTS["features"], lambda *_: None, 1)  # for their frame
             self._images.refresh()
         elif self._images is not None:
             self._images.close()
+            self._end_features()
             self._images = None
 
     def _on_frame(self, stamp: int, frame: Frame) -> None:
         if self._endings:
             self._collect("frame", stamp, frame)
         for topic in FLOOR_VIEWS:  # they wait for no results: they are wanted most when there are none
-            if self._outlets[topic].audience:
+            if self._is_watched(topic):
                 self._paint(topic, stamp, frame, functools.partial(self._floor_views.draw, topic))
 
     def _collect(self, name: str, stamp: int, value: Any) -> None:
@@ -120,8 +144,9 @@ class DisplayNode(StageNode):
             self._misfit = str(error)
             return
         self._misfit = None
-        picture = Frame.from_bgr(draw(frame.bgr())).stamped(stamp)
-        self._outlets[topic].publish(stamp, serialize_image(picture, self.packer.base_frame))
+        picture = draw(frame.bgr())
+        for outlet in self._outlets[topic]:
+            outlet.publish(stamp, picture)
         self.count(started)
 
     def health(self) -> Health:

@@ -14,7 +14,24 @@ _PRESET = Path(__file__).parents[1] / "presets" / "fastdds.xml"
 _SEGMENT = 16 << 20  # bytes, as that file says
 _USUAL_OFFSET = "<offsetd3>11</offsetd3>"
 _SPARE_OFFSETS = range(75, 188, 2)  # past the ports of 32 usual processes, and within the domain's 250
+MIXED_TEAM = (
+    "all robots of a team need one ROS distribution: a Jazzy or Kilted one on team_domain can crash Humble's link"
+)
 _LAST_DOMAIN = "232"  # whose ports end early
+
+
+def is_humble() -> bool:
+    return os.environ.get("ROS_DISTRO") == "humble"
+
+
+def local_only_advice() -> str | None:
+    """None if this process's topics stay on this computer, or are left to the user's own DDS set-up."""
+    if os.environ.get("ROS_LOCALHOST_ONLY") == "1":
+        return None
+    if is_humble():  # which knows no other variable
+        return "set ROS_LOCALHOST_ONLY=1 for all of this robot's nodes"
+    is_local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF", "SYSTEM_DEFAULT")
+    return None if is_local else "set ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"
 
 
 def is_before_kilted() -> bool:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
@@ -14,21 +14,53 @@ from omnivision_ros.messages.images import deserialize_image
 from omnivision_ros.messages.packer import stamp_of
 from omnivision_ros.nodes import udp_images
 from omnivision_ros.nodes.base import StageNode
-from omnivision_ros.nodes.image_losses import ImageLosses
+from omnivision_ros.nodes.image_losses import ImageLosses, loss_cure
 from omnivision_ros.nodes.links import Listener
 from omnivision_ros.nodes.watched_subscription import WatchedSubscription
 
 TOPIC = "image_raw"
 
 
+class Offer(NamedTuple):
+    """How images are best taken from the publishers that there are."""
+
+    topic: str
+    is_compressed: bool
+    has_publisher: bool
+    is_best_effort: bool  # one of the publishers is
+    by_udp: bool
+
+
+def choose_offer(node: Any, raw_topic: str) -> Offer:
+    """Raw comes first, since a driver that offers both compresses only on demand."""
+    offers = [(topic, node.get_publishers_info_by_topic(topic)) for topic in (raw_topic, f"{raw_topic}/compressed")]
+    topic, publishers = next((offer for offer in offers if offer[1]), offers[0])
+    is_best_effort = any(p.qos_profile.reliability != ReliabilityPolicy.RELIABLE for p in publishers)
+    return Offer(topic, topic != raw_topic, bool(publishers), is_best_effort, is_best_effort and udp_images.has_room())
+
+
+def subscribe_images(node: Any, offer: Offer, receive: Callable[[Any], None], depth: int = 1) -> WatchedSubscription:
+    """`receive` gets an `Image`'s bytes, or a `CompressedImage`."""
+    # Best effort suits every publisher, but loses a large image with any one of its fragments.
+    is_reliable = offer.has_publisher and not offer.is_best_effort
+    qos = QoSProfile(
+        depth=depth, reliability=ReliabilityPolicy.RELIABLE if is_reliable else ReliabilityPolicy.BEST_EFFORT
+    )
+    if offer.by_udp:
+        udp_images.prefer_udp(offer.topic)
+    kind = CompressedImage if offer.is_compressed else Image
+    subscription = WatchedSubscription(node, kind, offer.topic, receive, qos, raw=not offer.is_compressed)
+    udp_images.widen_buffers(offer.topic)
+    return subscription
+
+
 class ImageInlet:
     def __init__(self, node: StageNode, listener: Listener[Frame]) -> None:
         self._node, self._listener = node, listener
         self._raw = node.resolve_topic_name(TOPIC)
-        self._compressed = f"{self._raw}/compressed"
         self._local = node.bus.get(self._raw)
         self._subscription: WatchedSubscription | None = None
-        self._choice: tuple[str, bool, bool] | None = None
+        self._offer: Offer | None = None
         self._has_publisher = False
         self.losses = ImageLosses()
         self.frame_id = node.bus.camera_frame if self._local else ""  # as the last image named it
@@ -37,33 +69,20 @@ class ImageInlet:
         self.refresh()
 
     def refresh(self) -> None:
-        """Follow the publishers. Raw comes first, since a driver that offers both compresses only on demand."""
+        """Follow the publishers."""
         if self._local:
             return
         if self._subscription and (lost := self._subscription.newly_lost()):
             self.losses.note(time.monotonic(), lost=lost)
-        offers = [(topic, self._node.get_publishers_info_by_topic(topic)) for topic in (self._raw, self._compressed)]
-        topic, publishers = next((offer for offer in offers if offer[1]), offers[0])
-        had_publisher, self._has_publisher = self._has_publisher, bool(publishers)
-        if not publishers and self._choice:
-            return
-        # Best effort suits every publisher, but loses a large image with any one of its fragments.
-        reliable = bool(publishers) and all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
-        is_best_effort = bool(publishers) and not reliable
-        by_udp = is_best_effort and udp_images.has_room()
-        is_same = (topic, reliable, by_udp) == self._choice
-        if not is_same or not had_publisher:
-            self.losses.follow(topic, is_best_effort, by_udp, time.monotonic())
-        if is_same:
-            return
-        self.close()
-        self._choice = topic, reliable, by_udp
-        if by_udp:
-            udp_images.prefer_udp(topic)
-        qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
-        kind, unpack = (Image, deserialize_image) if topic == self._raw else (CompressedImage, _compressed)
-        self._subscription = WatchedSubscription(self._node, kind, topic, self._guarded(unpack), qos, raw=kind is Image)
-        udp_images.widen_buffers(topic)
+        offer = choose_offer(self._node, self._raw)
+        if offer.has_publisher and (offer != self._offer or not self._has_publisher):
+            cure = loss_cure(offer.is_best_effort, offer.by_udp)
+            self.losses.follow(offer.topic, offer.is_best_effort, cure, time.monotonic())
+        self._has_publisher = offer.has_publisher
+        if offer != self._offer and (offer.has_publisher or self._offer is None):
+            self.close()
+            self._offer, unpack = offer, _compressed if offer.is_compressed else deserialize_image
+            self._subscription = subscribe_images(self._node, offer, self._guarded(unpack))
 
     def loss(self) -> str | None:
         """What to say if images are lost on the way."""

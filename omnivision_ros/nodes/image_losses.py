@@ -9,6 +9,12 @@ _FEWEST_LOST = 2  # in that time; one may go with any stall of the computer
 _SILENCE = 1.5  # seconds. DDS tells of a loss only when a later image arrives whole
 
 
+def loss_cure(is_best_effort: bool, has_room: bool) -> str:
+    if not is_best_effort:
+        return "lower the camera's rate, as this computer or the network is too busy"
+    return "make the driver's publisher reliable" if has_room else f"run `{BUFFER_CURE}`"
+
+
 class ImageLosses:
     """Times are `time.monotonic`'s."""
 
@@ -18,14 +24,10 @@ class ImageLosses:
         self._topic, self._cure, self._heard = "", "", 0.0
         self._is_best_effort = False
 
-    def follow(self, topic: str, is_best_effort: bool, has_room: bool, now: float) -> None:
+    def follow(self, topic: str, is_best_effort: bool, cure: str, now: float) -> None:
         """Start afresh with a new kind of publisher."""
-        self._topic, self._is_best_effort, self._heard = topic, is_best_effort, now
+        self._topic, self._is_best_effort, self._cure, self._heard = topic, is_best_effort, cure, now
         self._events.clear()
-        if not is_best_effort:
-            self._cure = "this computer or the network is too busy; lower the camera's rate"
-        else:
-            self._cure = "make the driver's publisher reliable" if has_room else f"run `{BUFFER_CURE}`"
 
     def note(self, now: float, arrived: int = 0, lost: int = 0) -> None:
         self.total += lost

@@ -13,6 +13,7 @@ from typing import IO, Any
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
+from omnivision_ros.nodes.fast_dds import is_humble
 from omnivision_ros.nodes.links import message_type
 from omnivision_ros.nodes.tuning import new_executor, tune_process
 
@@ -36,7 +37,7 @@ class LocalGraph:
 
     def __enter__(self) -> "LocalGraph":
         os.environ |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": _DOMAIN, "ROS_STATIC_PEERS": ""}
-        if os.environ.get("ROS_DISTRO") == "humble":  # which knows only this
+        if is_humble():  # which knows only this
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
         tune_process()
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)

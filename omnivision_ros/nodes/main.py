@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from omnivision_ros.errors import InputError
 from omnivision_ros.nodes.tuning import new_executor, tune_process
+from omnivision_ros.own_packages import numba_fault, use_own_packages
 
 if TYPE_CHECKING:
     from omnivision_ros.nodes.base import StageNode
@@ -24,7 +25,8 @@ NODES = {
     "team_fusion": "TeamFusionNode",
     "display": "DisplayNode",
 }
-_ALL_NODES = NODES | {"simulator": "SimulatorNode", "overhead": "OverheadNode"}  # with those that are no robot's
+# With those that are no robot's.
+_ALL_NODES = NODES | {"simulator": "SimulatorNode", "overhead": "OverheadNode", "replay": "ReplayNode"}
 ALL_IN_ONE = "robot"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -59,18 +61,40 @@ def _spin(nodes: "list[StageNode]") -> None:
         executor.spin_once(timeout_sec=0.2)
 
 
+def _lacks_numba() -> bool:
+    if fault := numba_fault():
+        print(fault, file=sys.stderr)
+    return fault is not None
+
+
+def _answer_launch(question: str) -> int:
+    try:
+        importlib.import_module("omnivision_ros.nodes.launch_plan").main(question)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    return 0
+
+
 def main(name: str, arguments: list[str]) -> int:
     """Returns the exit status: 0 after Ctrl-C, 2 for bad input."""
-    if name == "demo":
-        return int(importlib.import_module("omnivision_ros.nodes.demo").main(arguments))
-    if name not in (*_ALL_NODES, ALL_IN_ONE):
+    use_own_packages(first=True)
+    if name not in (*_ALL_NODES, ALL_IN_ONE, "demo", "launch_plan"):
         print(f"no node is called {name!r}; there are {', '.join(_ALL_NODES)}, {ALL_IN_ONE} and demo", file=sys.stderr)
         return 2
+    if name in ("demo", "launch_plan"):
+        if _lacks_numba():
+            return 2
+        if name == "launch_plan":
+            return _answer_launch(*arguments)
+        return int(importlib.import_module("omnivision_ros.nodes.demo").main(arguments))
     for number in _SIGNALS:  # nothing is open yet, and an exception cannot cleanly stop the compiler
         signal.signal(number, lambda *_: os._exit(0))
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     tune_process()
     gc.disable()  # until all is loaded: there is nothing to collect, and looking takes a tenth of the start
+    if _lacks_numba():
+        return 2
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 

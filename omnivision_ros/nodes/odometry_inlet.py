@@ -52,8 +52,7 @@ class OdometryInlet:
 
     def _on_link(self, link: Link) -> None:
         base, map_frame = self._node.packer.base_frame, self._node.packer.map_frame
-        moving = [each for each in self._tree.chain(base, map_frame) if each.child in self._tree.moving]
-        if moving and link is moving[-1]:  # those below it are joints, such as a sprung body's
+        if link is self._tree.odometry(base, map_frame):
             self._first_link = min(self._first_link, time.monotonic())
             if not self.is_awaited() or time.monotonic() - self._first_link > _TOPIC_PATIENCE:
                 self.source = self.source or "tf"

@@ -94,5 +94,9 @@ BY_NODE: dict[str, tuple[type[Settings], ...]] = {
     "team_fusion": (TeamSettings, LinkSettings),
     "display": (DisplaySettings,),
 }
-# Nodes that are no part of a robot, so that no launch file starts them.
-OFF_ROBOT: dict[str, tuple[type[Settings], ...]] = {"simulator": (SimulatorSettings,), "overhead": (OverheadSettings,)}
+# Nodes that are no part of a robot.
+OFF_ROBOT: dict[str, tuple[type[Settings], ...]] = {
+    "simulator": (SimulatorSettings,),
+    "overhead": (OverheadSettings,),
+    "replay": (),
+}

@@ -34,7 +34,7 @@ def choose_base_frame(tree: TfTree, odometry_child: str, namespace: str, map_fra
     frames = tree.frames(without=map_frame)
     usual = [f"{prefix}/{name}".lstrip("/") for prefix in (namespace, "") for name in _USUAL_BASES]
     present = [name for name in usual if name in frames]
-    driven = [name for name in present if any(link.child in tree.moving for link in tree.chain(name, map_frame))]
+    driven = [name for name in present if tree.odometry(name, map_frame)]
     below_odom = [child for child in sorted(tree.moving) if tree.links[child].parent in odom_frames(namespace)]
     return next(iter(driven + below_odom + present), None)
 

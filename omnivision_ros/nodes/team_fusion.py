@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 import time
 from typing import Any
 
@@ -16,6 +15,7 @@ from omnivision_ros.messages.results import POSE, pack_pose
 from omnivision_ros.messages.standard import WORLD_FORMS
 from omnivision_ros.messages.team import pack_report, pack_world, unpack_report
 from omnivision_ros.nodes.base import ERROR, OK, WARN, Health, StageNode
+from omnivision_ros.nodes.fast_dds import MIXED_TEAM, is_humble, local_only_advice
 from omnivision_ros.nodes.links import Bus, Outlet, message_type
 from omnivision_ros.nodes.parameters import LinkSettings
 from omnivision_ros.nodes.team_link import TeamLink
@@ -51,6 +51,8 @@ class TeamFusionNode(StageNode):
         if robot and link.team_domain == self.context.get_domain_id():
             raise InputError(f"team_domain is {link.team_domain}, as is ROS_DOMAIN_ID; the team needs one of its own")
         self._link = TeamLink(robot, link) if robot else None  # already, since its process takes a while to start
+        if robot and is_humble():
+            self.get_logger().warning(MIXED_TEAM)
 
     def build(self) -> None:
         self._fusion = TeamFusion(load_field(self.shared.field), self.shared.robot_id or 1, self.settings(TeamSettings))
@@ -130,14 +132,9 @@ class TeamFusionNode(StageNode):
             return WARN, f"robots {opposed} have the field the other way round"
         if fusion.markers.are_swapped:
             return WARN, "team-mates wear opponent_marker, so the two colours are taken as swapped"
-        if self._link and not self._is_graph_local():
-            return WARN, "images may reach the Wi-Fi: set ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"
+        if self._link and (advice := local_only_advice()):
+            return WARN, f"images may reach the Wi-Fi: {advice}"
         return OK, f"hears robots {heard}" if (heard := fusion.inbox.heard(self._world.stamp)) else "alone"
-
-    @staticmethod
-    def _is_graph_local() -> bool:
-        reach = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE")
-        return reach in ("LOCALHOST", "OFF", "SYSTEM_DEFAULT") or os.environ.get("ROS_LOCALHOST_ONLY") == "1"
 
     def details(self) -> dict[str, object]:
         return {"heard": self._fusion.inbox.heard(self._world.stamp), "ignored": self._fusion.inbox.ignored}

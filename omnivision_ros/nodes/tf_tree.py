@@ -36,6 +36,10 @@ class TfTree:
             frame, transform = link.parent, link.transform.compose(transform)
         return frame, transform
 
+    def odometry(self, base: str, map_frame: str) -> Link | None:
+        """The uppermost link that moves a frame. Any below it are joints, such as a sprung body's."""
+        return next((link for link in reversed(self.chain(base, map_frame)) if link.child in self.moving), None)
+
     def lookup(self, parent: str, child: str) -> Transform | None:
         """How `child` stands in `parent`, or None if they are not connected."""
         (root, to_parent), (other_root, to_child) = self.top(parent), self.top(child)

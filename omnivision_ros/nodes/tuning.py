@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from omnivision_ros.nodes.fast_dds import is_before_kilted, set_up_fast_dds
+from omnivision_ros.nodes.fast_dds import set_up_fast_dds
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of the C library's `mallopt`
 _LARGEST_REUSED = 32 << 20  # bytes
@@ -25,6 +25,7 @@ def tune_process() -> None:
 
 def new_executor() -> Any:
     """The usual one lists every timer and service of every node again for each message."""
-    if is_before_kilted():
+    try:
+        return importlib.import_module("rclpy.experimental").EventsExecutor()
+    except (ImportError, AttributeError):  # Humble, and Jazzy's first releases
         return importlib.import_module("rclpy.executors").SingleThreadedExecutor()
-    return importlib.import_module("rclpy.experimental").EventsExecutor()

@@ -1,7 +1,7 @@
 """Having Fast DDS bring one topic over UDP, into a buffer that holds whole images.
 
-Between the processes of a computer it prefers the sender's shared memory. That holds 512 kB unless the sender was set up
-otherwise, so a best-effort image overwrites its own start. A reader that names only a UDP port leaves it no choice.
+Between the processes of a computer it prefers the sender's shared memory. That holds 512 kB by default, so a
+best-effort image overwrites its own start. A reader that names only a UDP port leaves the sender no choice.
 """
 
 import ctypes

@@ -1,0 +1,1 @@
+"""`omnivision doctor`: what is wrong with an installation or a running robot, and what cures it."""
