@@ -34,6 +34,19 @@ def image_message(index, image, encoding="bgr8"):
     return message
 
 
+def restamped(message, stamp):
+    time = message.header.stamp if hasattr(message, "header") else message.timestamp
+    time.sec, time.nanosec = divmod(stamp, 10**9)
+    return message
+
+
+def packet_message(index, data, stated, kind="sensor_msgs/msg/CompressedImage"):
+    message = restamped(PACKER.new(kind), stamp_at(index))
+    message.data = np.frombuffer(data, np.uint8)
+    setattr(message, "format" if hasattr(message, "format") else "encoding", stated)
+    return message
+
+
 def odometry_message(index, pose):
     message = PACKER.stamped("nav_msgs/Odometry", stamp_at(index), "odom")
     place, turn = message.pose.pose.position, message.pose.pose.orientation

@@ -5,14 +5,17 @@ import json
 import re
 import shutil
 import subprocess
+from contextlib import suppress
 
 import cv2
 import numpy as np
 import pytest
 
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.gstreamer import bindings
 from omnivision_ros.cameras.opening import SourceSettings, open_source
 from omnivision_ros.cameras.source import Dropped, Notice
+from omnivision_ros.errors import InputError
 
 COUNT, KEY_EVERY = 30, 10
 H264 = f"-c:v libx264 -pix_fmt yuv420p -crf 12 -g {KEY_EVERY} -sc_threshold 0"
@@ -32,6 +35,13 @@ def ffmpeg(*arguments, feed=b""):
     if not shutil.which("ffmpeg"):
         pytest.skip("needs the ffmpeg program to make its input: apt install ffmpeg")
     return subprocess.run(["ffmpeg", "-v", "error", *map(str, arguments)], input=feed, capture_output=True, check=True)
+
+
+def need_gstreamer():
+    with suppress(InputError):
+        if bindings.call("gst_element_factory_find", "jpegenc"):
+            return
+    pytest.skip(f"needs GStreamer: {bindings.INSTALL}")
 
 
 def film(path, options, images=None):

@@ -2,8 +2,10 @@
 
 import ctypes
 import os
+import subprocess
 import sys
 import threading
+from contextlib import contextmanager
 from ctypes import c_void_p
 
 LIBRARY = "libgstrtspserver-1.0.so.0"
@@ -11,6 +13,17 @@ LAUNCH = (
     b"( videotestsrc is-live=true pattern=red ! video/x-raw,format=I420,width=64,height=48,framerate=30/1"
     b" ! jpegenc ! rtpjpegpay name=pay0 )"
 )
+
+
+@contextmanager
+def serving(port=0):
+    """Gives the server's process, and its port."""
+    command = [sys.executable, __file__, str(port)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+        try:
+            yield server, int(server.stdout.readline())
+        finally:
+            server.kill()
 
 
 def main(port):

@@ -6,7 +6,7 @@ from collections import Counter
 import cv2
 import numpy as np
 import pytest
-from bagging import PACKER, image_message, odometry_message, stamp_at, write_messages
+from bagging import PACKER, image_message, odometry_message, packet_message, restamped, stamp_at, write_messages
 from filming import COUNT, card, packets, read, whole
 from rosbags.typesys import get_types_from_msg
 from staging import ON_DEMO, POSE, SCENE, encode, render
@@ -24,21 +24,8 @@ for _kind, _text in (OTHER_IMAGES | {THEORA: "std_msgs/Header header\nuint8[] da
     PACKER.store.register(get_types_from_msg(_text, _kind))
 
 
-def restamped(message, stamp):
-    time = message.header.stamp if hasattr(message, "header") else message.timestamp
-    time.sec, time.nanosec = divmod(stamp, 10**9)
-    return message
-
-
-def compressed(index, data, stated, kind="sensor_msgs/msg/CompressedImage"):
-    message = restamped(PACKER.new(kind), stamp_at(index))
-    message.data = np.frombuffer(data, np.uint8)
-    setattr(message, "encoding" if kind == FFMPEG else "format", stated)
-    return message
-
-
 def video_bag(path, numbered, stated, kind=FFMPEG, storage="mcap"):
-    messages = [("/video", compressed(i, data, stated, kind), stamp_at(i) + 5) for i, data in numbered]
+    messages = [("/video", packet_message(i, data, stated, kind), stamp_at(i) + 5) for i, data in numbered]
     return write_messages(path, messages, storage)
 
 
@@ -66,7 +53,7 @@ def test_video_packets_are_read_each_with_its_stamp(streams, tmp_path, codec, st
 def test_b_frames_that_carry_their_own_stamps_get_them_back(tmp_path):
     stream = packets(tmp_path, "h264", "-bf 2 -b_strategy 0 -b-pyramid 0")
     shown = [first + step for first in (0, 10, 20) for step in (0, 3, 1, 2, 6, 4, 5, 9, 7, 8)]
-    messages = [("/v", compressed(shown[i], data, "h264"), stamp_at(i + 3)) for i, data in enumerate(stream)]
+    messages = [("/v", packet_message(shown[i], data, "h264"), stamp_at(i + 3)) for i, data in enumerate(stream)]
     frames, notices = read(write_messages(tmp_path / "bag", messages))
     assert whole(frames) == ALL and not notices
 
@@ -90,7 +77,7 @@ def test_parameters_in_a_message_of_their_own_are_no_frame(streams, tmp_path):
 def test_what_is_not_read_is_named_with_the_cure(omnivision, tmp_path):
     theora = write_messages(tmp_path / "theora", [("/image_raw/theora", PACKER.stamped(THEORA, stamp_at(0)))])
     assert omnivision("run", theora, *ON_DEMO).refused(THEORA, "image_transport republish")
-    zstd = write_messages(tmp_path / "zstd", [("/image_raw/zstd", compressed(0, bytes(99), "zstd"))])
+    zstd = write_messages(tmp_path / "zstd", [("/image_raw/zstd", packet_message(0, bytes(99), "zstd"))])
     assert omnivision("run", zstd, *ON_DEMO).refused("zstd image transport", "republish")
 
 
@@ -100,7 +87,7 @@ def test_compressed_bayer_is_known_by_its_format_string(tmp_path, ending):
     stored, stated = (mosaic.astype(np.uint16) << 4, "bayer_grbg16") if "12" in ending else (mosaic, "bayer_grbg8")
     data = cv2.imencode(ending[-4:], stored)[1].tobytes()
     assert whole(
-        read(write_messages(tmp_path / "bag", [("/i", compressed(0, data, f"{stated}; compressed "))]))[0]
+        read(write_messages(tmp_path / "bag", [("/i", packet_message(0, data, f"{stated}; compressed "))]))[0]
     ) == [0]
 
 

@@ -3,15 +3,15 @@
 import ctypes
 import itertools
 import signal
-import subprocess
-import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import cv2
 import numpy as np
 import pytest
 import rtsp_server
+from filming import need_gstreamer
+from rtsp_server import serving
 from staging import ON_DEMO, POSE, SCENE, is_at, render
 
 from omnivision_ros.cameras.device import Request
@@ -28,12 +28,7 @@ DEADLINE = 30.0  # seconds; it only ends a test that has failed
 
 @pytest.fixture(autouse=True)
 def _installed():
-    try:
-        is_there = bindings.call("gst_element_factory_find", "jpegenc")
-    except InputError:
-        is_there = False
-    if not is_there:
-        pytest.skip(f"needs GStreamer: {bindings.INSTALL}")
+    need_gstreamer()
 
 
 def events_of(source, **settings):
@@ -104,16 +99,6 @@ def test_a_recording_loses_no_frame_to_a_slow_reader(omnivision, tmp_path):
         found = [line["pose"][key] for key in ("x", "y", "yaw")]
         assert is_at(found, pose) or is_at(found, pose.twin())
     assert "the stream has ended" in outcome.error
-
-
-@contextmanager
-def serving(port=0):
-    command = [sys.executable, rtsp_server.__file__, str(port)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
-        try:
-            yield server, int(server.stdout.readline())
-        finally:
-            server.kill()
 
 
 def test_an_rtsp_stream_that_stalls_or_dies_is_reported_and_comes_back():

@@ -15,7 +15,7 @@ _SHORTEST_PERIOD = SECOND // 1000  # no camera of ours is faster
 _BURST = SECOND // 250  # a recorder that writes messages closer together is not waiting for them
 _LONGEST_PERIOD = 5 * SECOND
 _LEAP = SECOND // 2  # the delay in delivery changes by less than this from one message to the next
-_WRONG_UNIT = 100  # a factor between two clocks' paces that no simulator or replay explains
+_WRONG_UNIT = 500  # a factor between two clocks' paces that no simulator or replay explains
 _PACE_TOLERANCE = 1.1  # a factor; jitter in delivery stays within it, and 25 against 30 fps does not
 _LEAST_DRIFT = SECOND // 20  # below which a difference in pace cannot be told from jitter
 _OTHER_CLOCK = 5 * SECOND  # one computer's topics are not delayed so differently
@@ -81,7 +81,7 @@ def _fault_of(pairs: list[_Pair]) -> _Fault:
     jumps = [after.lead - before.lead for before, after in itertools.pairwise(pairs) if _leaps(before, after)]
     if any(abs(there + back) < _LEAP for there, back in itertools.pairwise(jumps)):
         return _Fault.MIXED
-    if len(steps) > 2 and step > max(_LONGEST_PERIOD, _WRONG_UNIT * period):
+    if len(steps) > 2 and period >= _BURST and step > max(_LONGEST_PERIOD, _WRONG_UNIT * period):
         return _Fault.WRONG_UNIT
     if len(steps) > 4 and sum(step < 0 for step in steps) > 0.4 * len(steps):
         return _Fault.UNORDERED
