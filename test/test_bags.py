@@ -2,11 +2,13 @@ import itertools
 import shutil
 import sqlite3
 import struct
+import zlib
 from contextlib import closing
 
 import numpy as np
 import pytest
 from bagging import PACKER, image_message, imu_message, odometry_message, stamp_at, write_bag, write_messages
+from filming import card, read, whole
 from rosbags.highlevel import AnyReader
 from staging import FIELD, ON_DEMO, PERIOD, POSE, is_at, render
 
@@ -77,17 +79,43 @@ def test_a_bag_cut_off_by_a_power_loss_gives_every_whole_frame(run, tmp_path, st
     assert file.read_bytes() == cut
 
 
+@pytest.mark.parametrize("filling", [b"\0", b"\xa7"], ids=["zeros", "junk"])
+@pytest.mark.parametrize(("storage", "compression"), [kind for kind in KINDS if kind[1] not in ("FILE", "BZ2")])
+def test_a_hole_in_a_bag_drops_and_counts_its_frames_and_the_rest_is_read(tmp_path, storage, compression, filling):
+    bag = write_bag(tmp_path / "play.bag", map(card, range(80)), "bgr8", storage, compression)
+    data = bytearray(data_file(bag).read_bytes())
+    data[len(data) // 3 : len(data) // 3 + 100_000] = filling * 100_000
+    data_file(bag).write_bytes(data)
+    frames, notices = read(bag)
+    kept = whole(frames)
+    assert len(frames) == 80 and 40 < len(kept) < 80 and kept[-1] == 79 and "is damaged" in notices
+
+
+def test_a_chunk_whose_checksum_fails_is_dropped(tmp_path):
+    file = data_file(write_bag(tmp_path / "bag", map(card, range(60))))
+    data, at = bytearray(file.read_bytes()), 8
+    while at < len(data) - 8:
+        code, length = struct.unpack_from("<BQ", data, at)
+        if code == 6:  # rosbags leaves out the checksums that ros2 bag writes
+            struct.pack_into("<I", data, at + 33, zlib.crc32(data[at + 49 : at + 9 + length]))
+        at += 9 + length
+    data[len(data) // 2 : len(data) // 2 + 2000] = bytes(2000)
+    file.write_bytes(data)
+    frames, _ = read(file)
+    assert len(frames) == 60 and 35 < len(whole(frames)) < 60
+
+
 @pytest.mark.parametrize("size", [10, 3000, 9000])
 def test_a_long_sqlite_bag_loses_only_its_tail_wherever_it_is_cut(tmp_path, size):
     messages = [PACKER.stamped("sensor_msgs/CompressedImage", stamp_at(index)) for index in range(1500)]
     for index, message in enumerate(messages):
         message.data = np.full(size, index % 256, np.uint8)
     file = data_file(write_messages(tmp_path / "bag", [("/image", message) for message in messages], "sqlite3"))
-    whole, written = file.read_bytes(), [PACKER.store.serialize_cdr(m, m.__msgtype__) for m in messages]
+    intact, written = file.read_bytes(), [PACKER.store.serialize_cdr(m, m.__msgtype__) for m in messages]
     for share in (1, 0.83, 0.61, 0.33) if size > 10 else (1,):
-        file.write_bytes(whole[: int(share * len(whole))])
-        read = [record.data for record in salvage(file)]
-        assert read == written[: len(read)] and len(read) >= 1500 * share - (20 if share < 1 else 0)
+        file.write_bytes(intact[: int(share * len(intact))])
+        found = [record.data for record in salvage(file)]
+        assert found == written[: len(found)] and len(found) >= 1500 * share - (20 if share < 1 else 0)
 
 
 def test_frames_that_are_still_in_sqlites_journal_are_read_and_left_there(run, tmp_path):

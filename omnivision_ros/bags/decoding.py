@@ -34,6 +34,8 @@ def _deserializer(is_ros1: bool, kind: str, definition: str) -> Any:
 def message_of(record: Record, is_ros1: bool, definitions: dict[str, str]) -> Message:
     """`definitions` are those that the bag carries, by type. Raises `InputError`."""
     data, kind = record.data, record.kind
+    if not data:
+        raise InputError(f"a message of {record.topic} is lost in a damaged part of the bag")
     own = (kind, definitions.get(kind) or OTHER_IMAGES[kind]) if kind in OTHER_IMAGES else ("", "")
     try:
         if data[: len(ZSTD_MAGIC)] == ZSTD_MAGIC:  # compressed message by message

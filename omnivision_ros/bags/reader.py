@@ -95,7 +95,7 @@ class Bag(Source):
             for file in self._files:
                 with open_bag_file(file) as opened:
                     definitions = opened.definitions()
-                    for record in opened.records(self._kinds):
+                    for record in opened.records(self._kinds, self._images):
                         if record.kind not in self._kinds[record.topic]:  # a topic can have had two types
                             continue
                         try:
@@ -110,7 +110,9 @@ class Bag(Source):
                             )
                         else:
                             yield record.topic, Received(message, stamp_of(message), record.logged)
-                    if opened.is_damaged:
+                    if opened.has_holes:
+                        yield Notice(f"{file}: is damaged; what is whole of it is read")
+                    elif opened.is_damaged:
                         yield Notice(f"{file}: was not closed properly; it is read as far as it is whole")
             yield from ((self._images, got) for got in pictures.finish())
 

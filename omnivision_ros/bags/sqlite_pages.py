@@ -79,8 +79,8 @@ class _Pages:
         return None if missing else b"".join(parts)
 
 
-def message_rows(stream: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
-    """Topic id, time and data of every whole row, in the order written."""
+def message_rows(stream: BinaryIO) -> Iterator[tuple[int, tuple[int, int, bytes]]]:
+    """The id, and the topic id, time and data, of every whole row, in the order written."""
     pages, leaves = _Pages(stream), []
     for number in range(2, pages.count + 1):
         if pages.read(number, 1) == _TABLE_LEAF:
@@ -88,7 +88,7 @@ def message_rows(stream: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
                 leaves.append((min(pages.cells(pages.read(number)))[0], number))
     for _, number in sorted(leaves):
         page = pages.read(number)
-        for _, length, at in pages.cells(page):
+        for row, length, at in pages.cells(page):
             with suppress(IndexError):
                 if (record := pages.record(page, length, at)) and (message := _as_message(record)):
-                    yield message
+                    yield row, message
