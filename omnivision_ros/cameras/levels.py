@@ -96,7 +96,10 @@ class BitDepth:
         rows = np.ascontiguousarray(frame.data.reshape(-1, frame.step)[:, :row_bytes])  # padding may hold anything
         values = rows.view(">u2" if frame.big_endian else "<u2")
         scaled = self.scaled(values)
-        return frame if scaled is values else replace(_with_data(frame, scaled), step=row_bytes)
+        if scaled is values:
+            return frame
+        padding = frame.step - row_bytes
+        return _with_data(frame, np.pad(scaled.view(np.uint8), ((0, 0), (0, padding))) if padding else scaled)
 
 
 def _is_blacker_than_video(frame: Frame) -> bool:

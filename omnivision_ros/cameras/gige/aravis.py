@@ -5,9 +5,10 @@ import functools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from ctypes import byref, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint, c_uint64, c_void_p
+from ctypes import byref, c_char_p, c_int, c_uint, c_void_p
 from typing import Any
 
+from omnivision_ros.cameras.c_functions import declare
 from omnivision_ros.cameras.device import DeviceLostError
 from omnivision_ros.errors import InputError
 
@@ -15,9 +16,7 @@ LIBRARY = "libaravis-0.8.so.0"
 GIGE = "GigEVision"
 Handle = int  # the address of a GObject
 
-_TYPES: dict[str, Any] = {"-": None, "p": c_void_p, "!": c_void_p, "s": c_char_p, "d": c_double}
-_TYPES |= {"i": c_int, "u": c_uint, "l": c_int64, "L": c_uint64, "z": c_size_t}
-# The result, then the arguments, by their letters in `_TYPES`. "!" is a `GError **`, which `call` supplies.
+# "!" is a `GError **`, which `call` supplies.
 SIGNATURES = {
     "arv_buffer_get_data": "p pp",
     "arv_buffer_get_image_height": "i p",
@@ -114,8 +113,7 @@ def library() -> ctypes.CDLL:
         raise InputError(f"GigE and USB3 Vision cameras need {LIBRARY}: sudo apt install libaravis-0.8-0") from None
     for name, signature in SIGNATURES.items():
         if hasattr(aravis, name):  # GLib's functions are found through Aravis, which links to it
-            function = getattr(aravis, name)
-            function.restype, function.argtypes = _TYPES[signature[0]], [_TYPES[letter] for letter in signature[2:]]
+            declare(getattr(aravis, name), signature)
     return aravis
 
 

@@ -5,6 +5,7 @@ import functools
 from ctypes import POINTER, Structure, byref, c_char_p, c_int, c_size_t, c_uint, c_uint64, c_void_p
 from typing import Any
 
+from omnivision_ros.cameras.c_functions import declare
 from omnivision_ros.errors import InputError
 
 LIBRARIES = ("libgstapp-1.0.so.0", "libgstvideo-1.0.so.0")  # GStreamer's core and GLib are found through these
@@ -78,8 +79,6 @@ class VideoFrame(Structure):
     )  # fmt: skip
 
 
-_TYPES: dict[str, Any] = {"-": None, "p": c_void_p, "s": c_char_p, "i": c_int, "L": c_uint64, "z": c_size_t}
-# The result, then the arguments, by their letters in `_TYPES`.
 _SIGNATURES = {
     "g_error_free": "- p",
     "g_free": "- p",
@@ -139,8 +138,7 @@ def _functions() -> dict[str, Any]:
         raise InputError(f"GStreamer is missing: {INSTALL}") from None
     functions = {}
     for name, signature in _SIGNATURES.items():
-        functions[name] = function = next(getattr(each, name) for each in libraries if hasattr(each, name))
-        function.restype, function.argtypes = _TYPES[signature[0]], [_TYPES[letter] for letter in signature[2:]]
+        functions[name] = declare(next(getattr(each, name) for each in libraries if hasattr(each, name)), signature)
     if not functions["gst_init_check"](None, None, None):
         raise InputError("GStreamer does not start; run gst-inspect-1.0 to see why")
     return functions

@@ -50,7 +50,7 @@ class Container:
         failed = library.avformat_open_input(byref(self._context), address, None, byref(options)) < 0
         library.av_dict_free(byref(options))
         if failed:
-            lacks_index = start[4:8] == b"ftyp" and any(text.startswith(b"moov atom not") for _, text in remarks)
+            lacks_index = start[4:8] == b"ftyp" and any(remark.text.startswith(b"moov atom not") for remark in remarks)
             raise InputError(_NO_INDEX if lacks_index else what_it_is(self._path))
         library.avformat_find_stream_info(self._context, None)
         context = ffmpeg.FormatContext.from_address(self._context.value or 0)
@@ -92,9 +92,7 @@ class Container:
             self._library.av_packet_unref(self._packet)
             with ffmpeg.listening() as remarks:
                 code = self._library.av_read_frame(self._context, self._packet)
-            is_after_loss |= self.has_times and any(
-                level <= ffmpeg.LOG_ERROR or text.startswith(_LOST_IN_TRANSPORT) for level, text in remarks
-            )
+            is_after_loss |= self.has_times and any(map(self._tells_of_loss, remarks))
             if code == ffmpeg.END_OF_FILE:
                 break
             failures = failures + 1 if code < 0 else 0
@@ -104,6 +102,10 @@ class Container:
                 is_after_loss, last_tick = False, raw.dts
         # An AVI counts its length in ticks of one frame.
         self.is_cut_short = is_after_loss or (self._format == "avi" and last_tick + 2 < self._stream.nb_frames)
+
+    def _tells_of_loss(self, remark: ffmpeg.Remark) -> bool:
+        is_error = remark.level <= ffmpeg.LOG_ERROR or remark.text.startswith(_LOST_IN_TRANSPORT)
+        return is_error and remark.speaker == self._context.value  # not a codec's parser, which is the decoder's affair
 
     def _copy(self, raw: ffmpeg.Packet, follows_loss: bool) -> Packet:
         base = self._stream.time_base

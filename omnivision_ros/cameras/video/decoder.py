@@ -17,12 +17,14 @@ JPEG = "mjpeg"
 DAMAGED = "a frame is damaged"
 DEPENDENT = "a frame builds on one that is damaged or missing; the next key frame ends that"
 _JPEG_PREFIX = 64  # bytes that a capture card may put before each JPEG
-_STRICT = 0x70007  # `err_detect`: checksums, and every departure from the standard; but no giving up
+_VERIFY_CHECKSUMS = 1  # of `err_detect`. Its stricter flags also refuse whole pictures of careless encoders
 _MOST_HELD = 32  # packets; H.264 and H.265 reorder 16 at most
 _LONGEST_WAIT = 300  # frames for a key frame. x264 sends one every 250, and a stream with none renews itself sooner
-# What FFmpeg logs as an error though the picture is whole, and what it logs as less though the picture is not.
-_HARMLESS = (b"SEI", b"VUI", b"APP", b"mmco", b"number of reference frames", b"co located POCs")
-_CONCEALED, _LOST_BEFORE = b"concealing", b"Frame num gap"
+# What FFmpeg logs about damage, at any level. Any error counts too, but for those about data beside the picture.
+_DAMAGE = (b"concealing", b"error while decoding MB", b"decode_slice_header error", b"Missing reference picture")
+_LOST_BEFORE = b"Frame num gap"
+_BESIDE_THE_PICTURE = (b"SEI", b"VUI", b"VPS", b"golomb")
+_QUIRKY = (JPEG, "h264")  # cameras' whole pictures in these draw all sorts of errors, so only `_DAMAGE` counts
 
 
 class Packet(NamedTuple):
@@ -60,7 +62,7 @@ class Decoder:
                 library.avcodec_parameters_to_context(self._context, parameters)
             library.av_opt_set_int(self._context, b"threads", 1, 0)  # so that an error belongs to the packet in hand
             library.av_opt_set_int(self._context, b"max_pixels", MAX_IMAGE_SIDE**2, 0)
-            library.av_opt_set_int(self._context, b"err_detect", _STRICT * (not self._is_jpeg), 0)
+            library.av_opt_set_int(self._context, b"err_detect", _VERIFY_CHECKSUMS, 0)
             failed = library.avcodec_open2(self._context, codec, None) < 0
         if failed:
             self.close()
@@ -102,9 +104,9 @@ class Decoder:
         return self._receive(number)
 
     def _note(self, number: int, remarks: list[ffmpeg.Remark], failed: bool) -> None:
-        for level, text in [] if self._is_jpeg else remarks:  # webcams' whole JPEGs draw many complaints
-            is_error = level <= ffmpeg.LOG_ERROR and not any(word in text for word in _HARMLESS)
-            failed = failed or is_error or text.startswith(_CONCEALED)
+        for level, text, _ in remarks:
+            is_error = level <= ffmpeg.LOG_ERROR and not any(word in text for word in _BESIDE_THE_PICTURE)
+            failed = failed or text.startswith(_DAMAGE) or (is_error and self._name not in _QUIRKY)
             self._damage += [number - 0.5] * text.startswith(_LOST_BEFORE)
         self._damage += [number] * failed
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import cv2
 
+from omnivision_ros.cameras.c_functions import Rational, declare
 from omnivision_ros.errors import InputError
 
 NO_TIME = -(1 << 63)
@@ -25,13 +26,6 @@ PACKET_CORRUPT, PACKET_DISCARD = 2, 4
 INTRA = 1  # the type of a picture that needs no other
 _OLDEST = 58  # libavformat's major version in FFmpeg 4
 _MOST_REMARKS = 1000
-
-
-class Rational(Structure):
-    _fields_ = (("num", c_int), ("den", c_int))
-
-    def __float__(self) -> float:
-        return float(self.num / self.den) if self.den else 0.0
 
 
 class Packet(Structure):
@@ -48,8 +42,6 @@ class FormatContext(Structure):
     )  # fmt: skip
 
 
-_TYPES: dict[str, Any] = {"-": None, "p": c_void_p, "s": c_char_p, "i": c_int, "l": c_int64, "r": Rational}
-# The result, then the arguments, by their letters in `_TYPES`.
 _SIGNATURES = {
     "av_dict_free": "- p",
     "av_dict_set": "i pssi",
@@ -97,8 +89,7 @@ def library() -> ctypes.CDLL:
         ffmpeg = ctypes.CDLL(str(path))
         if all(hasattr(ffmpeg, name) for name in _SIGNATURES) and ffmpeg.avformat_version() >> 16 >= _OLDEST:
             for name, signature in _SIGNATURES.items():
-                function = getattr(ffmpeg, name)
-                function.restype, function.argtypes = _TYPES[signature[0]], [_TYPES[kind] for kind in signature[2:]]
+                declare(getattr(ffmpeg, name), signature)
             atexit.register(ffmpeg.av_log_set_callback, ffmpeg.av_log_default_callback)
             return ffmpeg
     raise InputError("video needs an OpenCV that links FFmpeg 4 or later, as python3-opencv and pip's wheels do")
@@ -147,16 +138,17 @@ class Remark(NamedTuple):
 
     level: int
     text: bytes
+    speaker: int  # the address of the reader or decoder that it comes from
 
 
 _listener = threading.local()
 
 
 @ctypes.CFUNCTYPE(None, c_void_p, c_int, c_char_p)  # type: ignore[untyped-decorator]
-def _hear(_: int, level: int, text: bytes) -> None:
+def _hear(speaker: int, level: int, text: bytes) -> None:
     remarks = getattr(_listener, "remarks", None)
     if remarks is not None and len(remarks) < _MOST_REMARKS:
-        remarks.append(Remark(level, text))
+        remarks.append(Remark(level, text, speaker))
 
 
 @contextmanager

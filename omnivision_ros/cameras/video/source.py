@@ -14,6 +14,7 @@ from omnivision_ros.cameras.video.decoder import Picture
 from omnivision_ros.errors import naming
 
 _GUESSED_FPS = 25.0  # FFmpeg's, for a stream that states none
+_REORDERED = 8  # frames by which a hole may show later than the packet at which it was noticed
 _MOST_LOST = 1000  # frames in one hole; a longer gap is a jump of the clock
 
 
@@ -61,7 +62,7 @@ def _pictures(container: Container, period: float) -> Iterator[Picture]:
                 yield from [Picture(None, None, "a frame is lost in a damaged part")] * (
                     lost if lost < _MOST_LOST else 1
                 )
-                losses[:] = [time for time in losses if time > picture.time]
+                losses[:] = [time for time in losses if time > picture.time - _REORDERED * period]
             latest, dropped = picture.time, 0
             yield picture
 
