@@ -1,9 +1,11 @@
 """Images from other drivers, as `segmentation` takes them."""
 
 import array
+import functools
 import itertools
 import re
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -138,6 +140,17 @@ def test_broken_images_are_dropped_counted_and_explained():
             status = graph.wait_for_diagnostic("segmentation", said, lambda: driver.send(message))  # noqa: B023
         assert int({pair.key: pair.value for pair in status.values}["dropped"]) >= len(faults) and not statuses
         assert is_at(driver.until_answered(graph, raw_message(), statuses), POSE)
+
+
+def test_a_driver_whose_stamps_stand_still_gets_the_times_of_arrival_and_a_warning():
+    message = raw_message("bayer_rggb16")
+    message.data = array.array("B", (np.frombuffer(message.data, "<u2") >> 4).tobytes())  # 12 bits, as they come
+    with Graph() as graph:
+        statuses, driver, pictures = start_robot(graph), Driver(graph), graph.collect("annotated", RAW)
+        send, began = functools.partial(driver.send, message, stamp_at(0)), time.time_ns()
+        graph.wait_for_diagnostic("segmentation", "header stamps stand still", send)
+        graph.wait(lambda: len(statuses) > 3 and pictures and stamp_of(pictures[-1]) > began, send)
+    assert began < stamp_of(statuses[-2]) < stamp_of(last := statuses[-1]) and is_at((last.x, last.y, last.yaw), POSE)
 
 
 def test_the_newest_frame_wins_when_images_come_faster_than_they_are_worked():

@@ -16,6 +16,8 @@ class Intake:
         self._layout: tuple[str, int, int] | None = None
         self._why_replaced, self._replaced_at = "", 0
         self.fault = ""  # while stamps are being replaced
+        # The latest frame, if its stamp was. Each node gives it another, so results cannot be joined to it by stamp.
+        self.restamped: Frame | None = None
 
     def take(self, frame: Frame, now: int) -> tuple[Frame, list[str]]:
         """`now` is the node's time in nanoseconds. Also gives what the user should be told, each thing once."""
@@ -23,9 +25,10 @@ class Intake:
             self._layout, self._levels = layout, Levels()
         frame, remark = self._levels.adjust(frame)
         stamp, _, warning = self._clock.judge(frame.exact_stamp, now)
+        self.restamped = None
         if stamp != frame.exact_stamp:
             self._why_replaced, self._replaced_at = warning or self._why_replaced, now
-            frame = frame.stamped(stamp)
+            frame = self.restamped = frame.stamped(stamp)
         self.fault = self._why_replaced if 0 <= now - self._replaced_at < _FAULT_LIFE else ""
         advice = _OFF_PACE if warning and self._clock.is_off_pace else ""
         return frame, [text for text in (remark, warning + advice) if text]

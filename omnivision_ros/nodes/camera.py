@@ -10,7 +10,7 @@ import numpy as np
 
 from omnivision_ros.cameras.frame import COMPRESSED, Frame
 from omnivision_ros.cameras.live import LiveCamera
-from omnivision_ros.cameras.opening import SIMULATOR, SourceSettings, open_source
+from omnivision_ros.cameras.opening import SIMULATOR, SourceSettings, open_source, without_password
 from omnivision_ros.cameras.player import Player
 from omnivision_ros.cameras.source import Dropped, Event, Heading, Notice, Odometry, Outage, Truth
 from omnivision_ros.errors import InputError
@@ -190,7 +190,7 @@ class CameraNode(StageNode):
         return OK, "running"
 
     def details(self) -> dict[str, object]:
-        return {"source": self._playback.source, "format": self._format}
+        return {"source": without_password(self._playback.source), "format": self._format}
 
 
 def _pack_wheels(packer: Packer, stamp: int, pose: Pose, parent: str) -> Message:

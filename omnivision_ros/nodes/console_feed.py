@@ -64,7 +64,8 @@ class _Watcher(Node):
         self._odometry = odometry
         self.create_subscription(message_type("nav_msgs/Odometry"), "odom", self._on_odometry, qos_profile_sensor_data)
         self._start = self.create_publisher(message_type(POSE), "initialpose", 1)
-        self.create_timer(0.2, ImageInlet(self, functools.partial(self._collect, "frame")).refresh)
+        self._images = ImageInlet(self, functools.partial(self._collect, "frame"))
+        self.create_timer(0.2, self._images.refresh)
 
     def drop(self, reason: str) -> None:
         self._fault = time.monotonic(), reason
@@ -85,6 +86,8 @@ class _Watcher(Node):
     def _collect(self, name: str, stamp: int, value: Any) -> None:
         parts, now = self._parts.setdefault(stamp, {}), time.monotonic()
         parts[name] = value
+        if name == "features" and self._images.intake.restamped:
+            parts["frame"] = self._images.intake.restamped
         if len(self._parts) > _KEPT:
             del self._parts[next(iter(self._parts))]
         if name == "frame":

@@ -115,6 +115,8 @@ class DisplayNode(StageNode):
     def _collect(self, name: str, stamp: int, value: Any) -> None:
         parts = self._parts.setdefault(stamp, {})
         parts[name] = value
+        if name == "features" and self._images and self._images.intake.restamped:
+            parts["frame"] = self._images.intake.restamped
         if len(self._parts) > _KEPT:
             del self._parts[next(iter(self._parts))]
         if len(parts) > len(INPUTS):

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 
+from omnivision_ros.cameras.compressed import compressed_frame
 from omnivision_ros.cameras.frame import Frame
+from omnivision_ros.cameras.intake import Intake
 from omnivision_ros.errors import InputError
 from omnivision_ros.messages import wire
 from omnivision_ros.messages.images import deserialize_image
@@ -63,6 +65,7 @@ class ImageInlet:
         self._offer: Offer | None = None
         self._has_publisher = False
         self.losses = ImageLosses()
+        self.intake = Intake()
         self.frame_id = node.bus.camera_frame if self._local else ""  # as the last image named it
         if self._local:
             self._local.listeners.append(listener)
@@ -96,8 +99,9 @@ class ImageInlet:
             except InputError as error:
                 return self._node.drop(str(error))
             self.frame_id = wire.read_frame(message)[0] if isinstance(message, bytes) else message.header.frame_id
-            if not frame.exact_stamp:  # a driver that leaves the stamp empty
-                frame = frame.stamped(self._node.get_clock().now().nanoseconds)
+            frame, remarks = self.intake.take(frame, self._node.get_clock().now().nanoseconds)
+            for remark in remarks:
+                self._node.get_logger().warning(f"{self._raw}: {remark}")
             return self._listener(frame.exact_stamp, frame)
 
         return receive
@@ -110,5 +114,4 @@ class ImageInlet:
 
 
 def _compressed(message: CompressedImage) -> Frame:
-    # The format string is often wrong, so only the bytes count.
-    return Frame.from_compressed(message.data).stamped(stamp_of(message))
+    return compressed_frame(message.data, message.format).stamped(stamp_of(message))

@@ -83,8 +83,8 @@ class SegmentationNode(StageNode):
         return (WARN, loss) if (loss := self._images.loss()) else super().health()
 
     def stage_health(self) -> Health:
-        if self._keeper.fault:
-            return WARN, self._keeper.fault
+        if fault := self._keeper.fault or self._images.intake.fault:
+            return WARN, fault
         if self._latest and np.isnan(self._latest.clear_ranges).all():
             return WARN, "no carpet is in sight: is the lens covered, or the exposure far off?"
         return OK, "running"
