@@ -83,6 +83,13 @@ def test_stray_stamps_are_put_on_the_clock_of_their_neighbours(stamps, ahead):
     assert keeps_pace(times, 0 if ahead else 5) and trusted.all() and 1 <= len(warnings) <= 2 - bool(ahead)
 
 
+@pytest.mark.parametrize(
+    "stamps", [np.where(INDEX < 70, 0, UPTIME), UPTIME[INDEX // 2 * 2]], ids=["late", "each twice"]
+)
+def test_a_recording_stays_on_one_clock_though_its_stamps_get_better(stamps):
+    assert keeps_pace(judged(stamps)[0])
+
+
 def test_a_clock_that_is_set_or_a_bag_that_loops_is_followed():
     times, _, [warning] = judged(stamps := TRUE[INDEX % 60], ahead=0)
     assert (times == stamps).all() and "jump by -2" in warning

@@ -123,6 +123,15 @@ def test_a_stream_with_no_times_gives_no_velocity_until_its_rate_is_stated(omniv
     assert "no times" not in stated.error and stated.lines[2]["ball"]["vx"] and stated.lines[2]["stamp"] == 0.066667
 
 
+def test_ctrl_c_is_not_lost_while_ffmpeg_logs(films, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("omnivision_ros.cameras.video.ffmpeg.Remark", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        read(films["h264.ts"])
+
+
 def test_a_refusal_names_what_the_input_is(omnivision, films, tmp_path):
     ffmpeg("-f", "lavfi", "-i", "anullsrc=d=0.1", tmp_path / "sound.wav")
     inputs = {

@@ -103,6 +103,7 @@ class TopicClock:
         self._fault, self._pace, self._is_paced = _Fault.NONE, 1.0, True
         self._lead: int | None = None  # of the good stamps over the receiver's clock
         self._leads = 0, 0  # the least and the greatest among the stamps that are being given out
+        self._is_recording = False
         self._until_review = 0
         self._latest = -1
         self._told: set[object] = set()
@@ -114,6 +115,7 @@ class TopicClock:
 
     def preview(self, stamp: int, received: int) -> None:
         self._ahead.append(_Pair(stamp, received))
+        self._is_recording = True
 
     def judge(self, stamp: int, received: int) -> Timing:
         pair, before = _Pair(stamp, received), self._past[-1] if self._past else None
@@ -135,7 +137,9 @@ class TopicClock:
         window = [*self._past, *itertools.islice(self._ahead, WINDOW)]
         stamped = [pair for pair in window if pair.stamp > 0]
         self._until_review = _REVIEW
-        self._fault = _fault_of(stamped)
+        # A recording that has begun on the receiver's clock stays on it: a change would start all tracks afresh.
+        if not (self._is_recording and self._fault in _USELESS and self._lead is None):
+            self._fault = _fault_of(stamped)
         self._is_paced = len(window) < 2 or _period(window) >= _SHORTEST_PERIOD
         self._pace = _steady_pace(stamped) if self.is_off_pace else 1.0
         if self._fault in _USELESS:

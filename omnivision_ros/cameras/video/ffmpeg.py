@@ -7,6 +7,7 @@ x265, which are GPL. Of FFmpeg's structures only the leading fields are declared
 import atexit
 import ctypes
 import functools
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -152,11 +153,30 @@ def _hear(speaker: int, level: int, text: bytes) -> None:
 
 
 @contextmanager
+def _keeping_interrupts() -> Iterator[None]:
+    """Ctrl-C may strike inside `_hear`, and ctypes passes no exception on from there."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual, interrupts = sys.unraisablehook, list[BaseException]()
+    sys.unraisablehook = lambda lost: (
+        interrupts.append(lost.exc_value) if isinstance(lost.exc_value, KeyboardInterrupt) else usual(lost)
+    )
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+    if interrupts:
+        raise interrupts[0]
+
+
+@contextmanager
 def listening() -> Iterator[list[Remark]]:
     """What FFmpeg logs in this thread meanwhile. Damage that it conceals shows nowhere else in every version."""
     library().av_log_set_callback(_hear)  # each time, since OpenCV may put its own back
     _listener.remarks = remarks = list[Remark]()
     try:
-        yield remarks
+        with _keeping_interrupts():
+            yield remarks
     finally:
         _listener.remarks = None
