@@ -68,6 +68,16 @@ def test_one_frame_of_a_leaning_robot_gives_a_level_scan():
     assert np.median(np.abs(corrected[near] - truth[near])) < 0.03 < np.median(np.abs(raw[near] - truth[near]))
 
 
+@pytest.mark.parametrize("gap", [PERIOD, 0.4], ids=["tracked", "searched for"])
+def test_a_collision_that_tips_a_level_robot_by_three_degrees_costs_no_accuracy(gap):
+    made, scene = pipeline(start=POSE), SCENE._replace(pose=Pose(-4.6, 0.7, 0.4))
+    level = Frame.from_bgr(renderer().render(scene))
+    for index in range(30):
+        made.process(level.stamped(round(1e9 * index * PERIOD)))
+    result = made.process(Frame.from_bgr(renderer().render(scene, Motion((0.035, -0.035))), 29 * PERIOD + gap))
+    assert is_at(result.estimate.pose, scene.pose) and result.motion[:2] == pytest.approx((0.035, -0.035), abs=0.003)
+
+
 def test_a_skewed_scan_of_a_wall_has_no_holes():
     bearings = np.linspace(-math.pi, math.pi, 360, endpoint=False)
     wall = np.column_stack([3 * np.cos(bearings), 3 * np.sin(bearings), np.full((360, 2), 0.02)])

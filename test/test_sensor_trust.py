@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from driving import IMU_FAULTS, WHEEL_FAULTS, drive, imu_of, odometry_of, random_path
-from staging import is_at
+from driving import IMU_FAULTS, WHEEL_FAULTS, drive, imu_of, lines_seen, odometry_of, random_path
+from staging import FIELD, is_at
 
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.localization.hints import Hints
+from omnivision_ros.localization.localizer import Localizer
 from omnivision_ros.localization.motion import MotionLog
+from omnivision_ros.vision.features import Features
 
 HALF_TURN, QUARTER_TURN = math.pi, math.pi / 2
 
@@ -101,3 +104,17 @@ def test_no_step_is_taken_across_a_jump_or_a_silence():
         log.add(stamp, Pose(0.0, 0.0, yaw))
     assert log.step(0.0, 0.15) is None and log.step(0.15, 2.0) is None and log.jumps == 1
     assert log.step(0.1, 0.15).yaw == pytest.approx(math.tau - 6.2)
+
+
+@pytest.mark.parametrize("is_carried", [False, True])
+def test_a_late_hint_from_the_team_settles_the_track_that_it_was_about(is_carried):
+    localizer, random = Localizer(FIELD), np.random.default_rng(0)
+    hints, path = Hints(localizer), [Pose(0.6, 0.3, index / 10) for index in range(32)]  # half a turn near the centre
+    path += [Pose(5.0, -3.0, 1.0)] * is_carried
+    for index, pose in enumerate(path):
+        hints.note((found := localizer.process(Features.of_lines(index / 30, lines_seen(pose, random)))).pose)
+        if index == 0:
+            late = min(found.pose, found.pose.twin(), key=lambda twin: twin.gap(pose)[1])
+    hints.take(late)
+    found = localizer.process(Features.of_lines(len(path) / 30, lines_seen(path[-1], random)))
+    assert found.ambiguous if is_carried else is_at(found.pose, path[-1]) and not found.ambiguous

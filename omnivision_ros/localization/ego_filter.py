@@ -10,6 +10,8 @@ from omnivision_ros.localization.lean import LeanFilter
 from omnivision_ros.localization.motion import MotionLog
 from omnivision_ros.localization.shutter import ShutterFilter
 
+_LONGEST_FORECAST = 0.02  # s past the IMU's newest reading; a shaking body is elsewhere after that
+_TAIL = 0.5  # a collision gives a lean that nothing foretells, and the lines must then win
 _LEAST_READOUT = 1e-4  # s, so that the prior of the sway is never singular
 _USUAL_ROW = 0.2  # of the image's height from its middle, at which a thing on the floor shows
 
@@ -28,14 +30,15 @@ class EgoMotionFilter:
         self.predict(0.0)
 
     def predict(self, stamp: float) -> Prior:
-        reading = self.imu_lean.at(stamp) if self.imu_lean.readings else None
+        readings = self.imu_lean.readings
+        reading = self.imu_lean.at(stamp) if readings and stamp < readings[-1].stamp + _LONGEST_FORECAST else None
         self._stamp, self._imu = stamp, complex(reading.x, reading.y) if reading else None
         lean, sigma = self._lean.predict(stamp, self._imu)
         self._roll, self._pitch, self._sigma, self._readout = lean.real, lean.imag, sigma, self._shutter.readout
         per_rad = self._scale / self._height
         sway = per_rad * self._lean.rate_sigma * max(abs(self._readout), _LEAST_READOUT)
         return Prior(
-            per_rad * lean.imag, -per_rad * lean.real, per_rad * sigma, self._readout, self._shutter.sigma, sway
+            per_rad * lean.imag, -per_rad * lean.real, per_rad * sigma, self._readout, self._shutter.sigma, sway, _TAIL
         )
 
     def correct(self, state: list[float], lean_variance: float, readout_variance: float) -> None:

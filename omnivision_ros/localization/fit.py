@@ -36,6 +36,7 @@ class Prior(NamedTuple):
     readout: float = 0.0
     readout_sigma: float = 1e-4
     sway_sigma: float = 1e-6
+    lean_tail: float = 0.0  # over 0, the prior yields to a lean far from it, as Student's t does
 
 
 @inlined
@@ -129,8 +130,10 @@ def _normal_equations(
     _sum_products(jacobian, n, system)
     _add_prior(system, state, RANGE_SCALE, 0.0, 1 / (STRETCH_SIGMAS[0] * min(slack, 1.0)) ** 2)
     _add_prior(system, state, RANGE_CURVE, 0.0, 1 / (STRETCH_SIGMAS[1] * min(slack, 1.0)) ** 2)
-    _add_prior(system, state, LEAN_X, prior.lean_x, prior_weight / prior.lean_sigma**2)
-    _add_prior(system, state, LEAN_Y, prior.lean_y, prior_weight / prior.lean_sigma**2)
+    departure = (state[LEAN_X] - prior.lean_x) ** 2 + (state[LEAN_Y] - prior.lean_y) ** 2
+    lean_information = prior_weight / (prior.lean_sigma**2 + prior.lean_tail * departure)
+    _add_prior(system, state, LEAN_X, prior.lean_x, lean_information)
+    _add_prior(system, state, LEAN_Y, prior.lean_y, lean_information)
     _add_prior(system, state, SWAY_X, 0.0, prior_weight / prior.sway_sigma**2)
     _add_prior(system, state, SWAY_Y, 0.0, prior_weight / prior.sway_sigma**2)
     _add_prior(system, state, READOUT, prior.readout, prior_weight / prior.readout_sigma**2)

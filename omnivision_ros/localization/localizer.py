@@ -61,6 +61,7 @@ class Localizer:
         self._corridor = Corridor(self._map) if len(field.walls) and not field.has_paint else None
         self._ego, self._view_of = EgoMotionFilter(rig, scale), typed_once(view_of)
         self._tracker = Tracker(self._map, self._corridor, self._ego)
+        self.track = 0  # changes whenever a pose does not follow on from the last for certain
         self._compile()
         self.reset()
 
@@ -100,6 +101,17 @@ class Localizer:
         """Give a rough pose, which settles the side of the next pose found."""
         self._forget_pose()
         self._hint = pose and scaled_pose(pose, 1 / self._scale)
+
+    def settle_side(self, must_turn: bool) -> None:
+        """Take the present track, or its twin, as the true one."""
+        if must_turn and self._last is not None:
+            vx, vy, turn_rate = self._last.velocity
+            self._last = replace(self._last, pose=self._last.pose.twin(), velocity=(-vx, -vy, turn_rate))
+            self._first = None
+            self._lose_sight()
+            if self._tracker.filter is not None:
+                self._filter.turn_round()
+        self._side.settle()
 
     def add_imu(self, stamp: float, yaw: float, roll: float = math.nan, pitch: float = math.nan) -> None:
         self.imu.add(stamp, Pose(0.0, 0.0, float(yaw)))
@@ -165,6 +177,7 @@ class Localizer:
         self._first, self._hint, self.expected = first, hint, expected
 
     def _lose_sight(self) -> None:
+        self.track += 1
         self._wheels.lose_sight()
         self._gyro.lose_sight()
 

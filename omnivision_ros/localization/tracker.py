@@ -31,6 +31,9 @@ from omnivision_ros.localization.search import Hypothesis, Play
 _LARGEST_SIGMAS = 0.25, math.radians(5)  # of a pose that is given out
 _FOLLOWED_SIGMAS = 4.0  # times those, of a prediction that a fit may start from
 _SLACK_PER_SIGMA, _MOST_SLACK = 20.0, 4.0  # of that fit, for each m or rad of the prediction's sigma
+_COARSE_LEAN_SIGMA = 0.015  # 1/m, or 0.6 degrees; a tighter prior would outweigh the lines in a coarse fit
+_COLLISION_LEAN_SIGMA = 0.07  # 1/m, or 3 degrees
+_POOR_SLACK = 0.15  # five times that of a perfect fit
 _NO_AXIS = np.zeros(2)
 _OPEN = 1e-3 * np.eye(3)  # the information of a pose that the lines leave open
 
@@ -58,7 +61,8 @@ def _follow(
     state[LEAN_X], state[LEAN_X + 1], state[READOUT] = prior.lean_x, prior.lean_y, prior.readout
     state[SWAY_X] = state[SWAY_X + 1] = 0.0
     state[VX], state[VX + 1], state[VX + 2] = twist_of(mean)
-    align_coarse(field, view.pieces, state, slack, prior)
+    lean_sigma = max(prior.lean_sigma, _COARSE_LEAN_SIGMA)
+    align_coarse(field, view.pieces, state, slack, Prior(prior[0], prior[1], lean_sigma, *prior[3:]))
     return state, weigh(field, view.pieces, view.clear_ranges, state)[:]  # a plain tuple is quicker to hand back
 
 
@@ -162,13 +166,25 @@ class Tracker:
         self._ego.correct(self._state.tolist(), *variances)
         return True
 
+    def _fit_afresh(self, view: View) -> list[float]:
+        """A search takes the robot to be nearly level. If that fits poorly, a far greater lean may fit much better."""
+        leaning, information = self._state.copy(), np.empty((3, 3))
+        self._slack, *variances = align_fine(self._map, view.points, self._state, 1.0, self._prior, self._information)
+        if self._slack > _POOR_SLACK:
+            prior = self._prior._replace(lean_sigma=_COLLISION_LEAN_SIGMA)
+            slack, *leaning_variances = align_fine(self._map, view.points, leaning, 1.0, prior, information)
+            if slack < self._slack / 2:
+                self._state[:], self._information[:], self._slack = leaning, information, slack
+                return leaning_variances
+        return variances
+
     def restart(self, found: Hypothesis, view: View, stamp: float, keeps_velocity: bool) -> bool:
         """Start afresh at a pose that was searched for, unless the lines leave it too vague."""
         play, self._state = found.play, found.state
         self._state[READOUT] = self._prior.readout
         if self.filter is not None and keeps_velocity:
             self._state[VX:] = self.filter.twist
-        self._slack, *variances = align_fine(self._map, view.points, self._state, 1.0, self._prior, self._information)
+        variances = self._fit_afresh(view)
         self._information[:] = across_only(self._information, play)
         covariance = across_only(np.linalg.inv(self._information + _OPEN), play)
         if not is_tight(covariance.diagonal()):

@@ -11,6 +11,7 @@ from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
+from omnivision_ros.localization.hints import Hints
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer, PoseEstimate
 from omnivision_ros.localization.side import check_start
 from omnivision_ros.messages.features import FEATURES, unpack_features
@@ -60,7 +61,7 @@ class LocalizationNode(StageNode):
         else:
             self._localizer.start_near(start)
         self._status, self._imu = PoseStatus(None), ImuReader()
-        self._field_shown = 0.0
+        self._field_shown, self._hints = 0.0, Hints(self._localizer)
         self._pose = self.outlet("pose", POSE, _pack_estimate)
         self._pose_status = self.outlet("pose_status", "omnivision_ros/PoseStatus", pack_pose_status)
         self._frame_motion = self.outlet("frame_motion", FRAME_MOTION, pack_frame_motion)
@@ -87,7 +88,7 @@ class LocalizationNode(StageNode):
         try:
             if message.header.frame_id not in ("", self.packer.map_frame):
                 raise InputError(f"it is in the frame {message.header.frame_id!r}, not {self.packer.map_frame!r}")
-            self._localizer.start_near(check_start(pose_of(message.pose.pose), self._field))
+            self._hints.take(check_start(pose_of(message.pose.pose), self._field))
         except InputError as error:
             self.get_logger().warning(f"initialpose is ignored: {error}")
 
@@ -111,6 +112,7 @@ class LocalizationNode(StageNode):
         self._pose_status.send(stamp, self._status)
         self._markers.send(stamp, self._status)
         if estimate is not None:
+            self._hints.note(estimate.pose)
             wheels = self._localizer.odometry.at(features.stamp)
             self._note_place(estimate, estimate.pose.compose(wheels.inverse()) if wheels else None)
 
