@@ -20,7 +20,7 @@ test-v4l2: setup-test
 	test/vivid/run .workspace/venv/bin/python
 
 test-install: setup-test
-	$(RUN) python -m pytest test/install_cases.py
+	$(RUN) python -m pytest test/install_cases.py test/ubuntu_cases.py
 
 test-jazzy: PYTHON ?= python3.12
 test-jazzy:
