@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from omnivision_ros.nodes.launching import describe_launch
+from omnivision_ros.nodes.launching import describe_file
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe_launch("replay")
+    return describe_file("replay")

@@ -10,6 +10,7 @@ import json
 import subprocess
 import sys
 import uuid
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -109,7 +110,9 @@ def _player_once_ready(robot: dict[str, Any], relay: Node) -> Action:
     return RegisterEventHandler(OnProcessIO(target_action=relay, on_stdout=on_output))
 
 
-def _start(context: LaunchContext, kind: str, include: IncludeLaunchDescription | None) -> list[Action]:
+def _start(
+    context: LaunchContext, kind: str, fixed: dict[str, str], include: IncludeLaunchDescription | None
+) -> list[Action]:
     values = {name: value for name, value in context.launch_configurations.items() if isinstance(value, str)}
     handed = [
         perform_substitutions(context, normalize_to_list_of_substitutions(name))
@@ -117,14 +120,29 @@ def _start(context: LaunchContext, kind: str, include: IncludeLaunchDescription 
     ]
     programs = {"rviz": "rviz2" in get_packages_with_prefixes(), "ros2bag": bool(importlib.util.find_spec("ros2bag"))}
     typed = [argument.partition(":=")[0] for argument in sys.argv if ":=" in argument]
-    plan = _ask("plan", kind=kind, values=values, handed=handed, typed=typed, installed=programs)
+    plan = _ask("plan", kind=kind, values=values | fixed, handed=[*handed, *fixed], typed=typed, installed=programs)
     for warning in plan["warnings"]:
         get_logger(PACKAGE).warning(warning)
     return [action for robot in plan["robots"] for action in _robot_actions(robot)]
 
 
-def describe_launch(kind: str) -> LaunchDescription:
-    """`kind` is the launch file's name: robot, sim, replay or team."""
-    declared = [DeclareLaunchArgument(name, default_value=d, description=text) for name, d, text in _declared(kind)]
+def describe_file(kind: str, fixed: Mapping[str, Any] | None = None) -> LaunchDescription:
+    """`kind` is the launch file's name: robot, sim, replay or team. `fixed` parameters are no arguments."""
+    texts = {name: str(value) for name, value in (fixed or {}).items()}
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, default, text in _declared(kind)
+        if name not in texts
+    ]
+    start = OpaqueFunction(function=_start, args=[kind, texts, _including_action()])
     # They are declared only for --show-args, and in a group, so that no default reaches a file that includes ours.
-    return LaunchDescription([OpaqueFunction(function=_start, args=[kind, _including_action()]), GroupAction(declared)])
+    return LaunchDescription([start, GroupAction(declared)])
+
+
+def describe_launch(fixed: Mapping[str, Any], without: Collection[type] = ()) -> LaunchDescription:
+    """For users' copies of the first release's launch files. `without` no longer matters."""
+    return describe_file("robot", fixed)
+
+
+def describe_team() -> LaunchDescription:
+    return describe_file("team")
