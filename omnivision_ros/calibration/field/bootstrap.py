@@ -71,7 +71,7 @@ class Bootstrap:
         curve_sigmas = [math.inf, 0.7 * a / reach, math.inf, 0.4 * a / reach**3]
         sigmas = np.array([_CENTRE_SIGMA] * 2 + curve_sigmas + [_TILT_SIGMA / self._height] * 2)
         errors = rig.copy()
-        errors[CENTRE] -= min(self.views.centres, key=lambda centre: math.dist(centre, rig[CENTRE]))
+        errors[CENTRE] -= self.views.axis
         return sigmas**-2, errors * sigmas**-2
 
     def _fit(self, states: Array, points: Sequence[Array], tolerances: Sequence[float], with_rig: bool = True) -> None:

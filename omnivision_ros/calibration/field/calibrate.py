@@ -25,7 +25,7 @@ from omnivision_ros.calibration.field.rough_fit import POSE
 from omnivision_ros.calibration.field.settle import settle, settle_all
 from omnivision_ros.calibration.field.sightings import Sighting, locate, sightings_of, with_far_lines
 from omnivision_ros.calibration.field.survey import Survey
-from omnivision_ros.calibration.field.views import distinct_frames, look_at
+from omnivision_ros.calibration.field.views import AXIS_SIGMA, distinct_frames, look_at
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.compiled import Array
@@ -122,7 +122,8 @@ class _Job:
         outline = find_outline(self.images, self.boot.views.frame_rim, [rough.centre])
         if outline.lens is not None and math.dist(outline.lens, rough.centre) > _LENS_OFF_CENTRE * rough.height:
             outline = outline._replace(lens=None)
-        model = CurveModel(rough, outline)
+        views = self.boot.views
+        model = CurveModel(rough, outline._replace(axis=(views.to_frame(views.axis), AXIS_SIGMA / views.zoom)))
         unknowns = model.resembling(rough)
         seen = self._sightings(model.rig(unknowns), ground)
         for index, pixels in self._on_lines().items():

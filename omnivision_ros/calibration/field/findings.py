@@ -76,7 +76,7 @@ def _distance_table(fitted: Fitted, ground: Ground, before: Residuals | None) ->
 
 def findings(fitted: Fitted, ground: Ground, before: Residuals | None) -> list[str]:
     model, (u, v) = fitted.model, fitted.rig.lens_pixel
-    rim, lens = model.outline
+    rim, lens, _ = model.outline
     lines = [
         f"rim        ({rim.u:.1f}, {rim.v:.1f}), radius {rim.radius:.1f} px" if rim else "rim        not in view",
         f"axis       ({u:.1f}, {v:.1f}), from the lines" + " and the lens" * (lens is not None),

@@ -169,6 +169,13 @@ class CurveModel(Model):
         table = np.column_stack([np.interp(rows, angles, self._radii), start.viewpoint * np.tan(rows)])
         return replace(start, centre=start.centre + shift, table=table, tilt=tilt, mask=None)
 
+    def outline_misfits(self, rig: Rig) -> Array:
+        """From one place, the lines hardly tell a shift of the centre from a tilt and a shift of the robot."""
+        if self.outline.lens is not None or self.outline.axis is None:
+            return super().outline_misfits(rig)
+        axis, sigma = self.outline.axis
+        return np.asarray((rig.lens_pixel - axis) / sigma)
+
     def sketch(self, unknowns: Array) -> Rig:
         rig = self.rig(unknowns)
         return _RadialSketch(**vars(rig)) if isinstance(rig, RadialRig) else rig

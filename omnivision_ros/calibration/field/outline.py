@@ -18,6 +18,7 @@ _BODY_SHARE = 0.19  # of the rim's radius, as a rule
 class Outline(NamedTuple):
     rim: Circle | None
     lens: Array | None
+    axis: tuple[Array, float] | None = None  # where the images suggest the mirror's axis, and its sigma in px
 
 
 def find_outline(images: Sequence[Array], rim: Circle | None, guesses: Sequence[Array]) -> Outline:

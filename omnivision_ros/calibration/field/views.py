@@ -20,6 +20,7 @@ _OFF_CARPET = 0.15  # what an expected line costs where no carpet shows, against
 _THUMBNAIL = 80, 60  # px, in which noise averages out
 _CHANGE, _CHANGED_SHARE = 10, 0.005  # grey levels, and the share of a thumbnail that must change by as many
 _SAME_CENTRE = 7.0  # px
+AXIS_SIGMA = 4.0  # px
 _BODY = 0.06 * WORKING_SIDE  # px round the centre, in which no floor shows
 _FARTHEST_CENTRE = 0.2 * WORKING_SIDE  # px from the rim's centre, or the image's
 
@@ -38,6 +39,7 @@ class Views:
     zoom: float  # working pixels to one of the frame's
     rim: Circle | None
     centres: list[Array]  # where the mirror's axis may be, the likeliest first
+    axis: Array  # the median of those guesses, which is seldom more than `AXIS_SIGMA` off
     size: tuple[int, int]  # of a frame
     is_flipped: bool  # top to bottom, so that an image that is not mirrored can be worked as one that is
 
@@ -97,16 +99,17 @@ def _view(image: Array, centre: Array, rim: Circle | None, with_walls: bool) -> 
     return View(image, carpet, points[np.random.default_rng(0).permutation(len(points))], bare.astype(np.float32))
 
 
-def _centres(views: Sequence[View], grey: Array, rim: Circle | None, middle: Array) -> list[Array]:
+def _centres(views: Sequence[View], grey: Array, rim: Circle | None, middle: Array) -> tuple[list[Array], Array]:
     floor = np.mean([view.carpet.region for view in views], axis=0)
     upright = find_edges(grey, cv2.erode((floor > 0.5).view(np.uint8), np.ones((17, 17))) == 0)
     guesses = [vanishing_point(upright, grey.shape), body_centre(floor > 0.3, middle)]
+    guesses = [guess for guess in guesses if np.hypot(*(guess - middle)) < _FARTHEST_CENTRE]
     centres: list[Array] = []
     for guess in [middle, *guesses] if rim else [*guesses, middle]:
-        is_new = all(np.hypot(*(guess - other)) > _SAME_CENTRE for other in centres)
-        if is_new and np.hypot(*(guess - middle)) < _FARTHEST_CENTRE:
+        if all(np.hypot(*(guess - other)) > _SAME_CENTRE for other in centres):
             centres.append(guess)
-    return centres
+    # The image's own middle says little, so with no rim it only decides between two guesses.
+    return centres, np.median(guesses if len(guesses) == 1 and not rim else [middle, *guesses], axis=0)
 
 
 def distinct_frames(frames: Sequence[Frame]) -> list[Frame]:
@@ -134,5 +137,5 @@ def look_at(images: Sequence[Array], with_walls: bool, is_flipped: bool = False)
     middle = np.array(rim[:2]) if rim else middle
     each = [_view(image, middle, rim, with_walls) for image in scaled]
     return Views(
-        each, zoom, rim, _centres(each, grey, rim, middle), (images[0].shape[1], images[0].shape[0]), is_flipped
+        each, zoom, rim, *_centres(each, grey, rim, middle), (images[0].shape[1], images[0].shape[0]), is_flipped
     )
