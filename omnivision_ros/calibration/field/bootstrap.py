@@ -97,19 +97,19 @@ class Bootstrap:
             states[:, :RIG_SIZE] += step[:RIG_SIZE]
             states[:, POSE] += step[RIG_SIZE:].reshape(-1, 3)
 
-    def _missing(self, view: View, state: Array) -> float:
-        """In points: the lines that should be wide enough to show, where none does."""
-        starts, ends = (rough_fit.project(state, places, 1.02 * self.outer_radius) for places in self.layout.pieces)
+    def missing(self, view: View, state: Array, pieces: Array) -> float:
+        """The cost in points of those `pieces` of line that should be wide enough to show, where none does."""
+        starts, ends = (rough_fit.project(state, places, 1.02 * self.outer_radius) for places in pieces)
         shows = np.isfinite(starts[:, 0] + ends[:, 0])
         middles, runs = (starts + ends)[shows] / 2, (ends - starts)[shows]
         visibility = np.minimum(self.layout.field.line_width / np.abs(middles[:, 2]), 1)
         lengths = np.hypot(runs[:, 0], runs[:, 1]) / _POINT_SPACING
-        return float((sampled(view.bare, middles[:, :2]) * visibility * lengths).sum())
+        return _MISSING_COST * float((sampled(view.bare, middles[:, :2]) * visibility * lengths).sum())
 
     def judge(self, view: View, state: Array, most: int = _MANY_POINTS) -> Placed:
         layout = self.layout
         matched = rough_fit.matches(layout.map, layout.first_wall, view.points[:most], state, _ON_A_LINE).mean()
-        share = float(matched - _MISSING_COST * self._missing(view, state) / len(view.points))
+        share = float(matched - self.missing(view, state, layout.pieces) / len(view.points))
         if not layout.field.contains(state[8], state[9], 0.15 * layout.field.length):
             share = 0.0
         return Placed(state, share * len(view.points), share)

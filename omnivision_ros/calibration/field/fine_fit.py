@@ -27,6 +27,7 @@ _RIPPLE_GAIN = 0.85  # share of the smooth curve's misfit
 _MEASURE_SIGMA = 0.1  # share of a measure, by which it may still be off
 _SHOWN = 0.025  # share of a measure within which the frames must give it, or else
 _SHOWN_LINE_WIDTHS = 0.25
+_CLEAR_SIGMAS = 4.0  # a measure that is off by so many counts as shown, however unsure
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,8 @@ def fit_measures(fitted: Fitted, measures: Measures, changes: Array, scale: floa
         adjustment = fitted.adjustment.on(ground, slopes * priors[:, None, None])
         fitted = _fitted(fitted.model, fitted.unknowns, adjustment, 1 if is_last else 2)
         steps, sigmas = (each * priors for each in adjustment.measures)
-        is_free &= (sigmas < shown) | is_last
+        is_far_off = (np.abs(changes + steps) > _CLEAR_SIGMAS * sigmas) & (sigmas < priors / 2)
+        is_free &= (sigmas < (2 if is_last else 1) * shown) | is_far_off
         if measures.is_possible(tried := (changes + steps) * is_free):
             changes = tried
     return fitted, Measured(changes, np.where(is_free, sigmas, np.inf))

@@ -7,9 +7,10 @@ import numpy as np
 
 from omnivision_ros.calibration.field import rough_fit
 from omnivision_ros.calibration.field.bootstrap import Bootstrap, Rough
-from omnivision_ros.calibration.field.measures import RADIUS, Measures
+from omnivision_ros.calibration.field.measures import RADIUS, Measures, Y
 from omnivision_ros.calibration.field.placing import Layout
 from omnivision_ros.calibration.field.rough_fit import CURVE, POSE, TILT
+from omnivision_ros.calibration.field.views import View
 from omnivision_ros.compiled import Array
 from omnivision_ros.localization.field_map import shapes_of
 
@@ -19,6 +20,8 @@ _TOLERANCE = 3.0  # px
 _LEAST_GAIN = 5.0  # points that a change must bring onto a line, and
 _LEAST_GAIN_SHARE = 0.006  # as a share of all
 _ROUNDS = 3
+_FEW_FRAMES = 3  # up to which an area's width is also judged by where its lines do not show
+_PIECES = np.linspace(0, 1, 25)[:, None]  # shares along such a line
 _OUTLINE_SHARE = 0.45  # of the lines seen: as many as a field's outline usually explains
 
 
@@ -31,27 +34,39 @@ class _Scan:
         self._boot, self._measures, self._changes, self._index = boot, measures, changes, index
         self._may_carry = may_carry
         each = max(_POINTS_IN_ALL // len(rough.frames), 90)
-        self._frames = [(boot.views.each[i].points, placed.state) for i, placed in rough.frames.items()]
+        self._frames = [(boot.views.each[i], placed.state) for i, placed in rough.frames.items()]
         self._each, self._measure = each, measures.each[index]
         self._direction = np.eye(len(changes))[index]
         if measures.is_length[index]:  # the areas go with their goal line
             self._direction += [one.name.endswith(" depth") for one in measures.each]
-        self._shapes = shapes_of(measures.changed(changes))
         nudge = 1e-3 * measures.field.line_width
-        self._slopes = (shapes_of(measures.changed(changes + nudge * self._direction)) - self._shapes) / nudge
+        field, nudged = measures.changed(changes), measures.changed(changes + nudge * self._direction)
+        self._shapes = shapes_of(field)
+        self._slopes = (shapes_of(nudged) - self._shapes) / nudge
+        # An area's sides may be too short to be found, but its front line still ends where they are.
+        is_width = self._measure.kind == Y and self._measure.name != "width" and len(rough.frames) <= _FEW_FRAMES
+        moves = (nudged.segments != field.segments).any(axis=1) & is_width
+        self._segments, self._segment_slopes = field.segments[moves], (nudged.segments - field.segments)[moves] / nudge
+
+    def _missing(self, view: View, state: Array, step: float) -> float:
+        if not len(self._segments):
+            return 0.0
+        rows = (self._segments + step * self._segment_slopes)[:, None]
+        paths = rows[..., :2] + _PIECES * (rows[..., 2:] - rows[..., :2])
+        return self._boot.missing(view, state, np.array([paths[:, :-1], paths[:, 1:]]).reshape(2, -1, 2))
 
     def _matched(self, step: float) -> tuple[float, list[Array]]:
         layout, axis = self._boot.layout, self._measure.kind
         field, total, states = layout.map._replace(shapes=self._shapes + step * self._slopes), 0.0, []
-        for points, state in self._frames:
+        for view, state in self._frames:
             options = [state]
             if self._may_carry and axis != RADIUS and step:
                 options.append(carried := state.copy())
                 carried[POSE][axis] += step * math.copysign(1, state[POSE][axis])
-            some = points[: self._each]
+            some = view.points[: self._each]
             shares = [rough_fit.matches(field, layout.first_wall, some, one, _TOLERANCE).mean() for one in options]
-            total += max(shares) * len(points)
             states.append(options[int(np.argmax(shares))])
+            total += max(shares) * len(view.points) - self._missing(view, states[-1], step)
         return total, states
 
     def best(self) -> tuple[float, Array, list[Array]]:
