@@ -51,7 +51,7 @@ class Residuals:
     @property
     def misfit(self) -> float:
         """The mean residual in px, where none counts for more than 3, nor does a point that was lost."""
-        return float(np.fmin(np.abs(self.pixels), ON_A_LINE).mean())
+        return float(np.fmin(np.abs(self.pixels), ON_A_LINE).mean()) if len(self.pixels) else ON_A_LINE
 
     def shares(self, count: int, within: float) -> Array:
         """For each frame, of its points in range."""
@@ -82,6 +82,7 @@ class Adjustment:
         self._frames = np.repeat(np.arange(len(sightings)), [len(sighting.pixels) for sighting in sightings])
         self.spread = math.inf  # of the residuals, in px
         self.covariance = np.empty((0, 0))  # of the unknowns
+        self.place_sigma = 0.0  # m by which a frame's place is usually unsure, mostly since the rig is
         self._line_sigma = self._lean_sigma = 0.0
         self._height = 1.0
         self._of_field = slice(1, 1 + len(ground.map.shapes if measure_slopes is None else measure_slopes))
@@ -155,6 +156,7 @@ class Adjustment:
         covariance = np.linalg.inv(information)
         step, self.covariance = -covariance @ gradient, covariance[:count, :count]
         self._allowance_sigmas = np.sqrt(covariance.diagonal()[count:kept])
+        self.place_sigma = math.sqrt(np.median(covariance.diagonal()[kept:].reshape(-1, 3)[:, :2].max(axis=1)))
         step /= max(1.0, np.abs(step[:count]).max(initial=0) / _LONGEST_STEP)
         self._allowances += step[count:kept]
         ahead, left, turned = step[kept:].reshape(-1, 3).T

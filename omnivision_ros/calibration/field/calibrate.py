@@ -197,12 +197,12 @@ class _Job:
         return count
 
     def mount(
-        self, rig: Rig, frames: Sequence[Frame], poses: Sequence[Pose | None], odometry: Sequence[Odometry]
+        self, rig: Rig, frames: Sequence[Frame], poses: Sequence[Pose | None], odometry: Sequence[Odometry], place_sigma: float
     ) -> Mounted:
         known = [(frame.stamp, pose) for frame, pose in zip(frames, poses, strict=True) if pose]
         mount = find_mount([stamp for stamp, _ in known], [pose for _, pose in known], odometry, self.scale)
         front = self.start.front if isinstance(self.start, Bare) else None
-        return mounted(rig, mount, front, self.scale, bool(odometry))
+        return mounted(rig, mount, front, self.scale, bool(odometry), place_sigma)
 
 
 def _is_unmoved(old: Rig, new: Rig, scale: float) -> bool:
@@ -251,7 +251,8 @@ def calibrate_field(
         tell("Finding the robot's centre and front")
         driven = list(frames)
         poses = survey.poses(driven, ground.field)
-    mount, fitted = job.mount(rig, driven, poses, odometry), lines.fitted
+    fitted = lines.fitted
+    mount = job.mount(rig, driven, poses, odometry, fitted.adjustment.place_sigma)
     before = Evidence(ground, lines.sightings, fitted.adjustment.poses).residuals(job.given) if job.given else None
     fit = Fit(rms_px(fitted.residuals), len(lines.used))
     report = [

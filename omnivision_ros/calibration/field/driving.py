@@ -70,13 +70,16 @@ def _report(rig: Rig, mount: Mount, robot: Pose, has_odometry: bool) -> list[str
     return lines
 
 
-def mounted(rig: Rig, mount: Mount, assumed_front: float | None, scale: float, has_odometry: bool) -> Mounted:
-    """`assumed_front` is for a rig that was made from nothing, with its front to the right. Raises `InputError`."""
+def mounted(rig: Rig, mount: Mount, assumed_front: float | None, scale: float, has_odometry: bool, place_sigma: float = 0.0) -> Mounted:
+    """`assumed_front` is for a rig that was made from nothing, with its front to the right.
+
+    `place_sigma` is what such a rig's fit left open of the robot's place. Raises `InputError`.
+    """
     rig, front = flipped(rig) if mount.is_flipped else rig, 0.0
     centre_sigma, front_sigma = rig.mounting_sigmas
     if assumed_front is not None:
         front = assumed_front if getattr(rig, "mirrored", True) else -assumed_front
-        centre_sigma, front_sigma = scale * CENTRE_SIGMA, FRONT_SIGMA
+        centre_sigma, front_sigma = math.hypot(scale * CENTRE_SIGMA, place_sigma), FRONT_SIGMA
     if mount.centre is not None:
         centre_sigma = math.hypot(mount.centre_sigma, scale * _MAP_SIGMA[0])
     if mount.front is not None:
