@@ -11,7 +11,8 @@ from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.pipeline import Pipeline
-from omnivision_ros.sensors.alignment import LineWatch
+from omnivision_ros.sensors.alignment import AlignmentCheck, LineWatch
+from omnivision_ros.vision.features import Features
 from omnivision_ros.vision.segmenter import Segmenter
 
 SECOND = np.arange(1, 8) / 7
@@ -61,3 +62,18 @@ def test_a_real_frame_raises_the_alarm_only_once_it_is_shifted_or_zoomed(shared,
         made.reset()
         assert not after_a_second(made, image).moved
         assert after_a_second(made, warped(image, rig.lens_pixel, **change), 1).moved
+
+
+@pytest.mark.parametrize(("index", "zoom"), [(9, 1.04), (2, 0.96)])
+def test_a_zoom_in_mid_run_shows_through_a_rough_table_on_a_field_that_is_off(shared, index, zoom):
+    folder = shared / "real" / "minho"
+    rig, image = load_rig(folder / "rig.yaml"), cv2.imread(str(folder / "frames" / f"00{index}.png"))
+    made = Pipeline(rig, load_field(folder / "field.yaml"))
+    assert not getattr(after_a_second(made, image), "moved", False)
+    assert after_a_second(made, warped(image, rig.lens_pixel, zoom), 1).moved
+
+
+def test_a_shift_counts_from_where_a_lens_that_sits_aside_was_first_seen():
+    check, features = AlignmentCheck(FIELD, None), Features.of_lines(0.0, np.empty((0, 4)))
+    moved = [check.read(replace(features, mirror_shift=(du, 0.0)), None, 4.0).moved for du in (3.5, 3.0, -3.5, 3.5)]
+    assert moved == [False, False, True, False]
