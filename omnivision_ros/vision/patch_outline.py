@@ -32,7 +32,8 @@ from omnivision_ros.vision.outline import (
 _LEAST_OUTLINES = (0.25, 0.4, 0.4)  # after each round of fitting
 _SETTLED = 0.12  # a round that moves the outline by less is the last
 _OUTSIDE = 12  # the first step along a spoke that is clear of the outline's blur
-_AROUND = (1.45, 2.0)  # where the surroundings are sampled: just outside, and beyond a ball's own shadow
+_AROUND = (1.45, 2.0, 2.7)  # where the surroundings are sampled: just outside, beyond a ball's shadow, and a wall's
+_FACING_US = -0.6  # cosine of the spokes that reach the last of those
 _EDGE_LEVEL, _ALIKE = 0.45, 0.6  # similarities at which the patch ends, and above which a pixel is of its colour
 _LIKE_CARPET = 0.15  # similarity
 _BRIGHTER = 0.4  # what a level of brightness above the carpet's adds to the contrast, where one of colour adds 1
@@ -146,15 +147,18 @@ def _look_around(
     for k in range(SPOKES):
         weight, label = (1 - COS[k]) / SPOKES, -1
         for reach in _AROUND:
+            if reach == _AROUND[-1] and (COS[k] > _FACING_US or is_by_deck):
+                break
             column, row = pixel_of(ellipse, k, reach)
             if not _is_usable(image, column, row):
                 break
+            is_shaded = reach == _AROUND[-1] and label & BLACK != 0
             label = image.labels[row, column]
             if label & GREEN and image.pixels[row, column] & 0xFF < darkest:
                 label = BLACK
             if label & GREEN:
                 luma, u, v = yuv_at(data, layout, column, row)
-                around_luma += weight * luma
+                around_luma, dark = around_luma + weight * luma, dark + weight * is_shaded
                 around_u, around_v = around_u + weight * (u - 128), around_v + weight * (v - 128)
                 break
         if label < 0 or (is_by_deck and COS[k] < -0.1 and not label & GREEN):

@@ -21,6 +21,7 @@ _MOST_FITTED = 6  # patches in a frame, which bounds the time
 _FEWEST_PIXELS = 8  # a smaller patch has no shape
 _LEAST_CONTRAST = 0.12  # of cyan with the carpet; less is a fringe of the carpet itself
 _ROUND = (0.55, 0.88)  # the least aspect and fill of a patch that is the whole ball
+_BALL_LIKE = (0.8, 0.8)  # the least aspect and size, and the least fill, of one whose ragged edge is forgiven
 _PIECE = (0.35, 0.25)  # the least aspect, and size over the ball's, of a patch that is a part of it
 _LARGEST = 2.5  # size over the ball's
 _RIVALS_PROMISE = 0.4  # once a plain ball is found, only a patch that promises this much may be a second one
@@ -55,6 +56,7 @@ def _promise(patch: BlobRecord, radius: float) -> float:
     aspect, fill = min(patch.width / patch.height, patch.height / patch.width), fill_ratio(patch)
     size = max(patch.width, patch.height) / _ball_angle(patch, radius)
     is_round = aspect > _ROUND[0] and fill > _ROUND[1]  # then it may be a small ball, or lie in a dark corner
+    is_round |= min(aspect, size, 1 / size) > _BALL_LIKE[0] and fill > _BALL_LIKE[1]
     is_piece = aspect > _PIECE[0] and size > _PIECE[1] and patch.carpet_around > 0
     if not (size < _LARGEST and (is_round or is_piece)):
         return 0.0
