@@ -197,7 +197,12 @@ class _Job:
         return count
 
     def mount(
-        self, rig: Rig, frames: Sequence[Frame], poses: Sequence[Pose | None], odometry: Sequence[Odometry], place_sigma: float
+        self,
+        rig: Rig,
+        frames: Sequence[Frame],
+        poses: Sequence[Pose | None],
+        odometry: Sequence[Odometry],
+        place_sigma: float,
     ) -> Mounted:
         known = [(frame.stamp, pose) for frame, pose in zip(frames, poses, strict=True) if pose]
         mount = find_mount([stamp for stamp, _ in known], [pose for _, pose in known], odometry, self.scale)

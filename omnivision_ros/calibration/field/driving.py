@@ -70,7 +70,9 @@ def _report(rig: Rig, mount: Mount, robot: Pose, has_odometry: bool) -> list[str
     return lines
 
 
-def mounted(rig: Rig, mount: Mount, assumed_front: float | None, scale: float, has_odometry: bool, place_sigma: float = 0.0) -> Mounted:
+def mounted(
+    rig: Rig, mount: Mount, assumed_front: float | None, scale: float, has_odometry: bool, place_sigma: float = 0.0
+) -> Mounted:
     """`assumed_front` is for a rig that was made from nothing, with its front to the right.
 
     `place_sigma` is what such a rig's fit left open of the robot's place. Raises `InputError`.
