@@ -64,7 +64,7 @@ def test_a_real_frame_raises_the_alarm_only_once_it_is_shifted_or_zoomed(shared,
         assert after_a_second(made, warped(image, rig.lens_pixel, **change), 1).moved
 
 
-@pytest.mark.parametrize(("index", "zoom"), [(9, 1.04), (2, 0.96)])
+@pytest.mark.parametrize(("index", "zoom"), [(3, 1.04), (2, 0.96)])
 def test_a_zoom_in_mid_run_shows_through_a_rough_table_on_a_field_that_is_off(shared, index, zoom):
     folder = shared / "real" / "minho"
     rig, image = load_rig(folder / "rig.yaml"), cv2.imread(str(folder / "frames" / f"00{index}.png"))

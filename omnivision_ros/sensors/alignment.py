@@ -35,7 +35,8 @@ _GOOD_SHARE, _LEAST_SHARE = 0.7, 0.5  # of the points on a line
 _LEAST_GAIN = 0.16  # in that share, over an unmoved image; a real field and a rough table alone give up to 0.15
 # While the robot keeps its place, the field's errors and the table's stay the same, so a smaller gain tells.
 _SAME_PLACE = 0.3, 0.3  # m for a Middle Size robot, and rad
-_LEAST_SUDDEN_GAIN = 0.08  # over the shift and zoom that fitted before; someone who passes gives up to 0.06
+# It is over the fit before. A passer-by gives up to 0.06 where the lines fit roughly, and less where they fit well.
+_SUDDEN_GAINS = (0.8, 0.9), (0.08, 0.04)  # shares, and the least gain at each
 _UPSET = 0.03  # change in the share, which is worth a second opinion
 _SUDDEN_ZOOM = 0.04  # from which that starts, either way
 _LOOKS = 3  # in a row that must agree, for the verdict to change
@@ -192,7 +193,8 @@ class LineWatch:
             fit = self._best(points, fit, usual.change + np.outer((1, -1), (0, 0, _SUDDEN_ZOOM)))
         if fit.pixels_from(usual.change) <= tolerance:
             return fit, False
-        return fit, fit.share > self._fitted(points, usual.change, is_held=True).share + _LEAST_SUDDEN_GAIN
+        gain = fit.share - self._fitted(points, usual.change, is_held=True).share
+        return fit, bool(gain > np.interp(fit.share, *_SUDDEN_GAINS))
 
     def _look(self, points: Array, tolerance: float) -> None:
         usual, unmoved, was_changed = self._usual, _UNMOVED[_SHIFT.start :], self._change.any()
