@@ -91,7 +91,8 @@ class BallFinder:
         if math.hypot(sighting.x, sighting.y) > limits.farthest:
             return 0.0
         x, y = pose.outward(sighting.x, sighting.y) if pose else sighting[:2]
-        if pose and not self._field.contains(x, y, limits.margin):
+        doubt = min(3 * sighting.sigma_along, limits.margin / 2)  # it must lie clearly beyond, as far ranges are unsure
+        if pose and not self._field.contains(x, y, limits.margin + doubt):
             return 0.0
         if is_beyond_carpet(features.clear_ranges, sighting.seen_x, sighting.seen_y):
             return 0.0
