@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -121,6 +122,19 @@ def test_a_goal_that_is_seen_rules_out_a_pose_that_fits_the_lines_as_well(tmp_pa
     features = Segmenter(RIG).process(frame_of(Scene(pose), field=name))
     assert Localizer(field_named(name)).process(replace(features, blobs=())) is None
     assert is_at(Localizer(field_named(name)).process(features).pose, pose, 0.03)
+
+
+def test_both_goals_rule_out_a_pose_however_much_better_it_fits_the_lines(tmp_path):
+    """The file has a line along the field which truly runs across it, so a quarter turn fits best."""
+    goals = [f"{{x: {x}, width: 2, height: 0.9, colour: {colour}}}" for x, colour in ((3.5, "blue"), (-3.5, "yellow"))]
+    text = f"version: 1\nlength: 7\nwidth: 7\nline_width: 0.1\ncircle_radius: 1\ngoals: [{', '.join(goals)}]\n"
+    (tmp_path / "true.yaml").write_text(text)
+    (tmp_path / "drawn.yaml").write_text(text + "halfway_line: false\nsegments: [[-3.45, 0, 3.45, 0]]")
+    pose, drawn = Pose(0.6, 1.4, 0.5), load_field(tmp_path / "drawn.yaml")
+    features = Segmenter(RIG).process(frame_of(Scene(pose), field=str(tmp_path / "true.yaml")))
+    misled, estimate = (Localizer(drawn).process(seen) for seen in (replace(features, blobs=()), features))
+    assert abs(math.sin(misled.pose.yaw - pose.yaw)) > 0.9
+    assert estimate is None or is_at(estimate.pose, pose, 0.05, 1)
 
 
 @pytest.mark.parametrize(("given", "sought"), [({}, 0.065), ({"spot_diameter": 0.22}, 0.22)])

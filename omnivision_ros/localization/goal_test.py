@@ -130,6 +130,11 @@ def shows_a_goal(field: Field, pose: Pose, features: Features) -> bool:
     return max(_support(field, pose, features), _support(field, pose.twin(), features)) >= 1
 
 
+def shows_both_goals(field: Field, pose: Pose, features: Features) -> bool:
+    """Whether two whole goals are seen where a pose, or its twin, expects them. No wrong pose does so by chance."""
+    return max(_support(field, pose, features), _support(field, pose.twin(), features)) >= 2
+
+
 def side_vote(field: Field, pose: Pose, features: Features) -> int:
     """1 where the goals bear a pose out, -1 where they bear out its twin, and 0 where they leave doubt."""
     lead = _support(field, pose, features) - _support(field, pose.twin(), features)

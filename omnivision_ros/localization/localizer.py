@@ -20,7 +20,7 @@ from omnivision_ros.localization.ego_filter import EgoMotionFilter
 from omnivision_ros.localization.field_map import map_field
 from omnivision_ros.localization.filter import PoseFilter
 from omnivision_ros.localization.fit import STATE_SIZE
-from omnivision_ros.localization.goal_test import shows_a_goal
+from omnivision_ros.localization.goal_test import shows_a_goal, shows_both_goals
 from omnivision_ros.localization.points import FEWEST_PIECES, View, view_of
 from omnivision_ros.localization.records import LocalizationSettings, PoseEstimate
 from omnivision_ros.localization.search import Hypothesis, is_decisive, is_pinned, is_same, refine, search
@@ -260,6 +260,10 @@ class Localizer:
         """Of poses that fit the lines about as well, one that sees a goal rules out those that see none."""
         if not self._needs_blobs or len(ranked) < 2:
             return ranked
+        if not shows_a_goal(self._field, ranked[0].pose, features) and (
+            both := [found for found in ranked if shows_both_goals(self._field, found.pose, features)]
+        ):
+            return both  # however well the others fit the lines
         close = [found for found in ranked if found.evidence.score >= _CLOSE_SCORE * ranked[0].evidence.score]
         if all(is_same(found.state, ranked[0].state, self._map.unit, True) for found in close):
             return ranked
