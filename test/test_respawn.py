@@ -29,10 +29,8 @@ def node_ids(graph, process, count):
 def test_a_killed_node_comes_back_without_the_stale_start_pose(tmp_path):
     jpeg(render()).tofile(tmp_path / "frame.jpg")
     values = f"source: {tmp_path}/frame.jpg, loop: true, fps: 1e1, field: msl18, ball_color: any"
-    (tmp_path / "robot.yaml").write_text(
-        f"/**/localization: {{ros__parameters: {{start: {list(POSE)}}}}}\r\n/**:\r\n  ros__parameters: {{{values}}}\r\n",
-        "utf-16",
-    )
+    own = f"/**/localization: {{ros__parameters: {{start: {list(POSE)}}}}}\r\n"
+    (tmp_path / "robot.yaml").write_text(f"{own}/**:\r\n  ros__parameters: {{{values}}}\r\n", "utf-16")
     with Graph() as graph:
         states = graph.collect("pose_status", "omnivision_ros/PoseStatus")
         process = launch(graph, f"params:={tmp_path}/robot.yaml")
