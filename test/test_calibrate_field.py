@@ -131,7 +131,7 @@ def test_on_the_robot_a_knock_is_raised_and_the_service_mends_it_with_no_restart
         statuses = graph.collect("pose_status", "omnivision_ros/PoseStatus")
         graph.wait_for_diagnostic("virtual_sensors", "the mirror is not where")
         wheels = graph.publisher("odom", "nav_msgs/Odometry")  # with stamps of 0, which no frame has
-        graph.wait(lambda: len(statuses) > 5 and wheels.get_subscription_count() == 2)
+        graph.wait(lambda: len(statuses) > 5 and wheels.get_subscription_count() >= 2)
         seen = len(statuses)
         graph.wait(lambda: len(statuses) > seen + 1, lambda: wheels.publish(wheels.msg_type()))
         before, response = len(statuses), graph.call("calibrate", trigger, trigger.Request(), patience=90)

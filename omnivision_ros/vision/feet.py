@@ -31,6 +31,7 @@ _CELLS = ROWS // CELL_ROWS
 _NEGLIGIBLE = -5.0  # a logit this far below the best has under 1 % of its probability
 _LEAST_DOUBTFUL = 0.65  # confidence; below it, most are a piece of line or the flank of something else
 _WIDE = 8  # columns, which neither of those fills
+_WIDEST_POST = 6  # columns
 _LEAST_IF_WIDE = 0.4
 _ABOVE_FOOT = 2  # rows, at which what stands there shows in spite of the foot's error
 _WIDEST_CROUCH = 2.5  # times a standing person's width; anything wider is more than one thing
@@ -71,7 +72,7 @@ def _decode(outputs: Array, column: int, foot: Any) -> None:
 
 
 @inlined
-def _check_view(foot: Any) -> None:
+def _check_view(foot: Any, first_row: int) -> None:
     """A barrier counts only where it shows. Behind a post or the image's edge, the network merely guesses."""
     hidden, row = foot["hidden_rows"], int(foot["row"])
     has_hidden_foot = row >= CELL_ROWS and hidden >> row & hidden >> row + 1 & 1  # a wall that we touch has one too
@@ -81,7 +82,7 @@ def _check_view(foot: Any) -> None:
     for k in range(row + 1):
         if not hidden >> k & 1:
             visible, last = visible + 1, k
-    foot["kind"], foot["row"] = END_OF_VIEW if visible > _LEAST_VISIBLE * row else BLOCKED, max(last, 0)
+    foot["kind"], foot["row"] = END_OF_VIEW if visible > _LEAST_VISIBLE * (row - first_row) else BLOCKED, max(last, 0)
 
 
 @inlined
@@ -97,7 +98,7 @@ def _is_hidden(foot: Any) -> bool:
 
 
 @inlined
-def _judge(feet: Array, first: int, stop: int, least_confidence: float, widest_person: float) -> None:
+def _judge(feet: Array, first: int, stop: int, least_confidence: float, widest_person: float, first_row: int) -> None:
     """Make a run of obstacle columns one thing. One too doubtful becomes a barrier, as a wide person's flanks do."""
     while first < stop and _is_hidden(feet[first % COLUMNS]):
         feet[first % COLUMNS]["kind"], first = BLOCKED, first + 1
@@ -108,6 +109,11 @@ def _judge(feet: Array, first: int, stop: int, least_confidence: float, widest_p
         foot = feet[column % COLUMNS]
         confidence, person_logit = max(confidence, foot["confidence"]), person_logit + foot["person_logit"]
         nearest = min(nearest, foot["row"])
+    if first_row and nearest < first_row + CELL_ROWS and count < _WIDEST_POST:
+        # A mirror post: the body that it stands on is out of view.
+        for column in range(first, stop):
+            feet[column % COLUMNS]["kind"] = BLOCKED
+        return
     kind = OBSTACLE if confidence >= least_confidence else DOUBTFUL
     kept = count if confidence >= min(least_confidence, _LEAST_DOUBTFUL if count < _WIDE else _LEAST_IF_WIDE) else 0
     if person_logit > 0:  # or else someone who kneels would be split into two robots
@@ -135,8 +141,8 @@ def find_feet(outputs: Array, panorama: Panorama, least_confidence: float, wides
     for stop in range(start + 1, start + COLUMNS + 1):
         if stop == start + COLUMNS or not _are_one_thing(feet[(stop - 1) % COLUMNS], feet[stop % COLUMNS]):
             if feet[first % COLUMNS]["kind"] == OBSTACLE:
-                _judge(feet, first, stop, least_confidence, widest_person)
+                _judge(feet, first, stop, least_confidence, widest_person, panorama.first_row)
             first = stop
     for foot in feet:
         if foot["kind"] == BARRIER:
-            _check_view(foot)
+            _check_view(foot, panorama.first_row)

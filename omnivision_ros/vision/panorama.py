@@ -40,6 +40,7 @@ class Panorama(NamedTuple):
     is_unseen: Array
     yuv: Array  # (3, samples), of the latest frame
     reading: Array  # rows of u, v and index of the samples in sight, in the image's order, which is the fastest
+    first_row: int  # that the mirror shows; a cone shows no floor close by
 
 
 def by_cell(samples: Array) -> Array:
@@ -77,7 +78,10 @@ def plan_panorama(rig: Rig) -> Panorama:
     reading = np.column_stack([pixels[order], order])[~is_unseen[order]].astype(np.uint16)
     yuv = np.zeros((3, ROWS * COLUMNS), np.uint8)
     spacings = _usual_length(np.diff(places, axis=0)), _usual_length(np.diff(places, axis=1))
-    return Panorama(places.astype(np.float32), unseen_rows, *spacings, float(height), pixels, is_unseen, yuv, reading)
+    first_row = int(np.isfinite(places[..., 0]).any(axis=1).argmax())
+    return Panorama(
+        places.astype(np.float32), unseen_rows, *spacings, float(height), pixels, is_unseen, yuv, reading, first_row
+    )
 
 
 @in_place
