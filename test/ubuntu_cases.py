@@ -5,19 +5,19 @@ The "system" has that release's packages and Jazzy from PyPI: no Numba, and a co
 
 import ast
 import os
-import shutil
+import subprocess
 import sys
 
 import pytest
 from install_cases import ROOT, Shell, pose_error
 
-PYTHON = shutil.which(os.environ.get("PYTHON", "python3.12"))
+PYTHON = os.environ.get("PYTHON", "python3.12")
+HAS_PYTHON = not subprocess.run(f"{PYTHON} -V", shell=True, capture_output=True).returncode
 FROM_APT = "aiohttp coverage numpy opencv-python-headless PyYAML scipy colcon-common-extensions"
 OF_A_ROS_INSTALLATION = {"ament_index_python", "launch", "launch_ros"}
 
-pytestmark = pytest.mark.skipif(not PYTHON or "ROS_DISTRO" in os.environ, reason="needs python3.12, and no ROS sourced")
 
-
+@pytest.mark.skipif(not HAS_PYTHON or "ROS_DISTRO" in os.environ, reason="needs PYTHON=python3.12, and no ROS sourced")
 def test_the_readmes_commands_lead_to_a_running_robot_and_leave_the_system_alone(tmp_path):
     system = tmp_path / "system"
     Shell(tmp_path, ROOT)(f"{PYTHON} -m venv {system} && git clone -q {ROOT} src/omnivision_ros")
