@@ -7,8 +7,6 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rclpy import task
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 
@@ -24,6 +22,7 @@ from omnivision_ros.nodes.base import StageNode
 from omnivision_ros.nodes.file_watch import FileWatch
 from omnivision_ros.nodes.links import message_type
 from omnivision_ros.nodes.parameters import BallSize
+from omnivision_ros.nodes.slow_service import SlowService
 from omnivision_ros.storage import replacing, user_path
 from omnivision_ros.vision.segmenter import SegmentationSettings, Segmenter
 
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from omnivision_ros.calibration.field.calibrate import Calibration
 
 _PERIOD = 0.5  # seconds between the frames that are kept
+_TRIGGER = message_type("std_srvs/Trigger", "srv")
 _KNOCK = 2.0  # px
 _ODOMETRY_KEPT = 2000  # messages: as long as the frames are kept, at up to 250 Hz
 
@@ -52,16 +52,16 @@ class RigKeeper:
         self._kept, self._shift = -math.inf, (0.0, 0.0)
         self._worker = ThreadPoolExecutor(1)
         self._work: Future[_Outcome] | None = None
-        self._answer: task.Future | None = None
+        self.odometry_listeners: list[Callable[[bytes], None]] = []
         self._odometry: deque[bytes] = deque(maxlen=_ODOMETRY_KEPT)  # unpacked only for a calibration
         odometry = message_type("nav_msgs/Odometry")
         node.create_subscription(odometry, "odom", self._on_odometry, qos_profile_sensor_data, raw=True)
-        # A group of its own, since its callback waits for the worker, and the node's others must not.
-        kind, group = message_type("std_srvs/Trigger", "srv"), ReentrantCallbackGroup()
-        node.create_service(kind, "calibrate", self._on_request, callback_group=group)
+        self._service = SlowService(node, _TRIGGER, "calibrate", self._on_request)
 
     def _on_odometry(self, data: bytes) -> None:
         self._odometry.append(data)
+        for listener in self.odometry_listeners:
+            listener(data)
 
     def note(self, frame: Frame, shift: tuple[float, float] | None) -> None:
         """Frames from before a knock show another rig."""
@@ -72,16 +72,12 @@ class RigKeeper:
             self._kept = time.monotonic()
             self._recent.append(frame)
 
-    async def _on_request(self, _: Any, response: Any) -> Any:
+    def _on_request(self) -> Any:
         if self._work is not None:
-            response.message = "the rig is being calibrated or loaded already"
-            return response
-        frames, self._answer = list(self._recent), task.Future()
-        odometry = list(self._odometry)
+            return _TRIGGER.Response(message="the rig is being calibrated or loaded already")
+        frames, odometry = list(self._recent), list(self._odometry)
         self._start(lambda: self._calibrated(frames, odometry))
-        outcome = await self._answer
-        response.success, response.message = outcome.segmenter is not None, outcome.text
-        return response
+        return None
 
     def _start(self, job: Callable[[], _Outcome]) -> None:
         def guarded() -> _Outcome:
@@ -125,14 +121,14 @@ class RigKeeper:
             self._start(self._reloaded)
         if self._work is None or not self._work.done():
             return
-        outcome, answer, self._work, self._answer = self._work.result(), self._answer, None, None
+        outcome, self._work = self._work.result(), None
         self._node.get_logger().info(outcome.text)
         if outcome.segmenter is not None:
             self.segmenter, self.fault = outcome.segmenter, None
-        elif answer is None:
+        elif not self._service.is_awaited:
             self.fault = outcome.text
-        if answer is not None:
-            answer.set_result(outcome)
+        if self._service.is_awaited:
+            self._service.answer(_TRIGGER.Response(success=outcome.segmenter is not None, message=outcome.text))
 
     def close(self) -> None:
         self._worker.shutdown()

@@ -4,8 +4,6 @@ import math
 import time
 from typing import Any
 
-from rclpy.qos import qos_profile_sensor_data
-
 from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.radial import RadialRig
@@ -13,7 +11,6 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.messages import wire
 from omnivision_ros.messages.transforms import Link, Quaternion, Transform
 from omnivision_ros.nodes.base import StageNode
-from omnivision_ros.nodes.links import message_type
 from omnivision_ros.nodes.tf_port import DYNAMIC, STATIC, has_other_publishers
 from omnivision_ros.nodes.tf_tree import TfTree
 
@@ -58,19 +55,16 @@ class RobotFrames:
         self._is_settled = node.is_given("base_frame")
         self._first_frame: float | None = None
         self._odometry_child = ""
-        self._odometry: Any = None
         self._mount: Link | None = None
         self._mount_publisher: Any = None
         if not self._is_settled:
             self._tf.shape_listeners.append(self._choose)
-            kind = message_type("nav_msgs/Odometry")
-            self._odometry = node.create_subscription(
-                kind, "odom", self._on_odometry, qos_profile_sensor_data, raw=True
-            )
 
-    def _on_odometry(self, data: bytes) -> None:
-        self._odometry_child = wire.read_frame(data, wire.read_header(data)[2])[0]
-        self._choose()
+    def note_odometry(self, data: bytes) -> None:
+        """A `nav_msgs/Odometry` as it came on the wire."""
+        if not self._odometry_child and not self._node.is_given("base_frame"):
+            self._odometry_child = wire.read_frame(data, wire.read_header(data)[2])[0]
+            self._choose()
 
     def _choose(self) -> None:
         node = self._node
@@ -90,9 +84,6 @@ class RobotFrames:
 
     def tick(self, rig: Rig, camera_frame: str) -> None:
         """`camera_frame` is empty until an image has come."""
-        if self._odometry is not None and self._odometry_child:
-            self._node.destroy_subscription(self._odometry)
-            self._odometry = None
         mount = self._missing_mount(rig, camera_frame) if camera_frame else None
         if mount != self._mount:
             if self._mount_publisher is not None:

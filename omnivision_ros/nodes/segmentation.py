@@ -33,6 +33,7 @@ class SegmentationNode(StageNode):
         self._robot_frames = RobotFrames(self)
         self._held: deque[tuple[int, Frame]] = deque(maxlen=_HELD)
         self._keeper = RigKeeper(self)
+        self._keeper.odometry_listeners.append(self._robot_frames.note_odometry)
         rig = self._keeper.segmenter.rig
         self.get_logger().info(f"rig: {self.shared.rig} ({rig.width}x{rig.height})")
         self._latest: Features | None = None
