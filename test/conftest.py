@@ -4,7 +4,9 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
+import staging
 from hypothesis import settings
 
 from omnivision_ros.cli.main import main
@@ -15,6 +17,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 _SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """Renderers are shared, so without this a test's noise would depend on the tests before it."""
+    for renderer in staging.SHARED_RENDERERS:
+        renderer._sensor._random = np.random.default_rng(0)
 
 
 @pytest.fixture(scope="session")

@@ -25,9 +25,18 @@ ON_DEMO = ("--rig", "demo", "--field", "msl18")
 PERIOD = 1 / 30
 
 
+SHARED_RENDERERS = []
+
+
+def shared_renderer(*arguments):
+    SHARED_RENDERERS.append(renderer := Renderer(RIG, *arguments))
+    renderer._sensor._random = np.random.default_rng(0)
+    return renderer
+
+
 @functools.cache
 def _renderer(field):
-    return Renderer(RIG, field_named(field))
+    return shared_renderer(field_named(field))
 
 
 def render(scene=SCENE, field="msl18"):

@@ -5,14 +5,13 @@ import math
 
 import numpy as np
 import pytest
-from staging import FIELD, PERIOD, POSE, RIG, SCENE, is_at, pipeline, seen_from
+from staging import FIELD, PERIOD, POSE, RIG, SCENE, is_at, pipeline, seen_from, shared_renderer
 
 from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel, as_seen, corrected_places
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.lean import LeanFilter
 from omnivision_ros.obstacles.scan import scan_ranges
-from omnivision_ros.simulation.renderer import Renderer
 from omnivision_ros.simulation.ride import Motion, Suspension
 from omnivision_ros.simulation.scene import Scene
 from omnivision_ros.vision.features import Features
@@ -22,7 +21,7 @@ LEAN = 0.02, -0.015
 
 @functools.cache
 def renderer():
-    return Renderer(RIG, FIELD)
+    return shared_renderer(FIELD)
 
 
 def spinning(time):

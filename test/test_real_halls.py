@@ -131,7 +131,7 @@ def test_glare_and_shadows_are_no_obstacles():
 
 @pytest.mark.parametrize("has_mask", [False, True])
 def test_a_robot_that_touches_ours_is_found(has_mask):
-    rig = replace(RIG, mask=~_own_robot(RIG)[0]) if has_mask else RIG
+    rig = replace(RIG, mask=~_own_robot(RIG, 1.0)[0]) if has_mask else RIG
     image = _renderer().render(HALL._replace(robots=(Robot(*POSE.outward(0.5, 0.0)),)))
     result = Pipeline(rig, FIELD).process(Frame.from_bgr(image))
     (found,) = result.obstacles

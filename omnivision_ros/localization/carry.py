@@ -19,6 +19,7 @@ _SLOW = 0.5  # m/s, from which a robot stops within `_CLOSE`
 _COASTING = 0.5  # s for which a robot keeps its velocity
 _WHEEL_ERROR = 0.15  # share of the way, and of the turn
 _GYRO_TOLERANCE, _GYRO_GAIN_ERROR, _GYRO_DRIFT = math.radians(10), 0.05, math.radians(0.3)  # rad, a share, rad/s
+_FASTEST_DRIFT = math.radians(30)  # a second; an IMU that turns faster shows that the robot did not stand
 _WIDEST_TOLERANCE = math.radians(60)  # beyond it, a heading no longer tells the twins apart
 _FROZEN, _FROZEN_TOLERANCE = 0.25, math.radians(3)  # s without any change, after which only so close a match counts
 
@@ -96,7 +97,9 @@ def carry_side(
         return by_inertia, True
     step = wheels.step_since_sight(stamp)
     by_wheels = _by_wheels(pose, last, step)
-    unmoved = None if by_wheels else _by_place(pose, last.pose, *_CLOSE)
+    turn = imu.step_since_sight(stamp)
+    has_moved = by_wheels or (turn and abs(turn.yaw) > _FASTEST_DRIFT * (stamp - last.stamp) + _CLOSE[1])
+    unmoved = None if has_moved else _by_place(pose, last.pose, *_CLOSE)
     named = [twin for twin in (by_wheels, by_inertia, _by_imu(pose, last, stamp, imu)) if twin]
     if unmoved and _may_have_stood(last, stamp, wheels, imu):
         named.append(unmoved)

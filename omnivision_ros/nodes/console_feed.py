@@ -67,6 +67,10 @@ class _Watcher(Node):
         self._images = ImageInlet(self, functools.partial(self._collect, "frame"))
         self.create_timer(0.2, self._images.refresh)
 
+    def destroy_node(self) -> None:
+        self._images.close()  # the node alone would leave its subscription to the images open
+        super().destroy_node()
+
     def drop(self, reason: str) -> None:
         self._fault = time.monotonic(), reason
 

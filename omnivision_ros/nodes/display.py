@@ -66,6 +66,7 @@ class DisplayNode(StageNode):
             for topic in (_ANNOTATED, *FLOOR_VIEWS)
         }
         self._images: ImageInlet | None = None
+        self._end_features: Callable[[], object] | None = None
         self._endings: list[Callable[[], object]] = []
         self._parts: dict[int, dict[str, Any]] = {}
         self._painter = ThreadPoolExecutor(1)  # drawing takes longer than a frame's own work
@@ -96,14 +97,15 @@ class DisplayNode(StageNode):
                 for topic, (kind, unpack) in INPUTS.items()
             ]
         if any(map(self._is_watched, self._outlets)):
-            if self._images is None:
-                self._images = ImageInlet(self, self._on_frame)
+            self._images = self._images or ImageInlet(self, self._on_frame)
+            if self._end_features is None and self.count_publishers(self.resolve_topic_name("features")):
                 self._end_features = self.listen("features", *INPUTS["features"], lambda *_: None, 1)  # for their frame
             self._images.refresh()
         elif self._images is not None:
             self._images.close()
-            self._end_features()
-            self._images = None
+            if self._end_features is not None:
+                self._end_features()
+            self._images = self._end_features = None
 
     def _on_frame(self, stamp: int, frame: Frame) -> None:
         if self._endings:

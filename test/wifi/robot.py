@@ -23,7 +23,8 @@ class Feed:
 
 def main(robot, players, clock_offset, *ros_arguments):
     rclpy.init(args=["", "--ros-args", "-p", "field:=msl18", "-p", f"robot_id:={robot}", *ros_arguments])
-    bus = Bus({f"/{topic}": Feed() for topic in ("pose", "pose_status", "ball", "obstacles")})
+    bus = Bus()
+    bus.update({f"/{topic}": Feed() for topic in ("pose", "pose_status", "ball", "obstacles")})
     eye, node = Eye(match_of(int(players), 0, 90.0), int(robot)), TeamFusionNode(bus)
     node.build()
     worlds, timings = [], []
