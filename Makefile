@@ -2,7 +2,7 @@ RUN := .workspace/run
 # One thread each, so that parallel tests do not crowd one another.
 test test-jazzy test-oldest test-newest: export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test setup setup-test benchmark test-v4l2 test-install test-jazzy test-oldest test-newest docs clean
+.PHONY: demo test test-slow setup setup-test benchmark test-v4l2 test-install test-jazzy test-oldest test-newest docs clean
 
 demo: setup
 	@$(RUN) python -m omnivision_ros.nodes demo
@@ -11,7 +11,10 @@ test: setup-test
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(RUN) python -m pytest -n 2 --dist loadfile
+	$(RUN) python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: setup-test
+	$(RUN) python -m pytest -n 2 -m slow
 
 benchmark: setup
 	@$(RUN) python -m omnivision_ros bench

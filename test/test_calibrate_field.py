@@ -109,6 +109,7 @@ def test_frames_with_no_lines_are_refused(kind, start):
         calibrate_field([Frame.from_bgr(np.full((480, 640, 3), images[kind], np.uint8))], FIELD, start)
 
 
+@pytest.mark.slow
 def test_the_command_replaces_a_bad_rig_but_never_a_good_one(omnivision, folder):
     def calibrate(frames, field="msl18"):
         return omnivision("calibrate", "field", frames, "--rig", path, "--field", field, "--out", path)

@@ -148,6 +148,7 @@ def test_boards_that_all_face_the_lens_are_refused(tmp_path, omnivision):
     assert omnivision("calibrate", "chessboard", lens_views(tmp_path, 0), *options).refused("lean the board")
 
 
+@pytest.mark.slow
 def test_real_views_meet_the_published_centre(shared, tmp_path, omnivision):
     options = "--board", "11x7", "--square", 0.03, "--out", tmp_path / "rig.yaml"
     assert omnivision("calibrate", "chessboard", shared / "real" / "chessboard", *options).status == 0

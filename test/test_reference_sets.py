@@ -82,6 +82,7 @@ def test_the_floor_map_is_right_to_a_millimetre(shared, omnivision, tmp_path, na
 
 
 @pytest.mark.parametrize("name", ["classic", "msl", "knocked"])
+@pytest.mark.slow
 def test_a_rig_calibrated_from_its_drawing_meets_the_targets(shared, score, omnivision, tmp_path, name):
     folder, rig, floor, out = shared / "scenes" / name, *(tmp_path / n for n in ("rig.yaml", "map.npy", "out.jsonl"))
     field = "--field", folder / "field.yaml"

@@ -94,6 +94,7 @@ def test_with_no_home_to_write_in_kernels_are_kept_in_a_private_folder(tmp_path)
     assert "Compiling" in python(USE_A_KERNEL, **homeless)
 
 
+@pytest.mark.slow
 def test_bench_reports_every_figure():
     said = subprocess.check_output([sys.executable, "-m", "omnivision_ros", "bench", "--frames", "6"], text=True)
     rows = ["A tracked frame", "  localization", "From YUYV", "From Bayer", "A frame with no prior", "Every pixel"]
