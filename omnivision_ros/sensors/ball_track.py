@@ -100,7 +100,10 @@ class SizeCheck:
         if not 0 <= stamp - self._on_floor < self._LONGEST_FLIGHT:
             self._usual, self._count = 0.0, 0
         sigma, error = math.hypot(sigma, self._SCATTER), oversize - self._usual
-        sigmas = self._SIGMAS_IF_LIKELY if recedes or 0 < stamp - self._in_air < self._STILL_LIKELY else self._SIGMAS
+        was_in_air = 0 < stamp - self._in_air < self._STILL_LIKELY
+        sigmas = self._SIGMAS_IF_LIKELY if recedes or was_in_air else self._SIGMAS
+        if was_in_air and error < -sigmas * sigma:  # only a part shows, which is no proof that it has landed
+            return True
         if error > sigmas * math.hypot(sigma, self._FIRST_SIGMA / (self._count + 1)):
             self._in_air = stamp
             return True

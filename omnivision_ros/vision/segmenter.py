@@ -27,6 +27,7 @@ from omnivision_ros.vision.spot_search import SpotSearch
 from omnivision_ros.vision.trained_colours import TrainedColours
 
 _MOST_LINE_POINTS = 4000
+_FIRST_FRAMES = 4  # that use all scanlines, while nothing is known of the lean and the shutter
 
 
 @dataclass
@@ -105,7 +106,7 @@ class Segmenter:
         self.colours.adopt(NO_CARPET)
         self._lens.reset()
         self._spots.reset()
-        self._lines = self._all_lines
+        self._lines, self._frames = self._all_lines, 0
 
     def use_colours(self, trained: TrainedColours | None) -> None:
         """From the next frame on, judge by what `trained` knows now. None goes back to automatic colours."""
@@ -127,7 +128,8 @@ class Segmenter:
         """While lines are plentiful, half the scanlines place them nearly as well."""
         plenty = self.settings.plenty_of_lines
         is_plenty = found > (0.4 * plenty if self._lines is self._sparse_lines else plenty)
-        self._lines = self._sparse_lines if is_plenty else self._all_lines
+        self._frames += 1
+        self._lines = self._sparse_lines if is_plenty and self._frames >= _FIRST_FRAMES else self._all_lines
 
     def process(self, frame: Frame) -> Features:
         """Raises `InputError` for a frame with no colour, or of another size than the rig's."""

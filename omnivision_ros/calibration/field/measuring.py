@@ -20,7 +20,7 @@ _TOLERANCE = 3.0  # px
 _LEAST_GAIN = 5.0  # points that a change must bring onto a line, and
 _LEAST_GAIN_SHARE = 0.006  # as a share of all
 _ROUNDS = 3
-_FEW_FRAMES = 3  # up to which an area's width is also judged by where its lines do not show
+_FEW_FRAMES = 6  # up to which an area's width is also judged by where its lines do not show
 _PIECES = np.linspace(0, 1, 25)[:, None]  # shares along such a line
 _OUTLINE_SHARE = 0.45  # of the lines seen: as many as a field's outline usually explains
 
