@@ -32,6 +32,7 @@ def assert_agree(team, seconds):
 
 
 @pytest.mark.parametrize("by_peers", [False, True], ids=["multicast", "multicast blocked"])
+@pytest.mark.slow
 def test_five_robots_share_within_the_budget_and_through_loss_a_partition_and_a_restart(make_team, by_peers):
     team = make_team(5, by_peers)
     for robot, clock_offset in enumerate([0, 0.2, 3600, -50 * 365 * 86400, 0], 1):
