@@ -20,8 +20,9 @@ def stated_covariances(
         for j in range(3):
             factor = (scale if i < 2 else 1.0) * (scale if j < 2 else 1.0)
             pose[i, j], rates[i, j] = factor * covariance[i, j], factor * covariance[i + 3, j + 3]
-    turn = (_SMEAR * mean[5]) ** 2
-    shift = _SMEAR**2 * (mean[3] ** 2 + mean[4] ** 2) + _SMEAR_RANGE**2 * turn
+    _, _, _, vx, vy, turn_rate = mean
+    turn = (_SMEAR * turn_rate) ** 2
+    shift = _SMEAR**2 * (vx**2 + vy**2) + _SMEAR_RANGE**2 * turn
     if quality < _CLEAN:
         shift, turn = shift + _MISFIT[0] ** 2, turn + _MISFIT[1] ** 2
     for i in range(2):

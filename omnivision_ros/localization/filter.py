@@ -94,8 +94,9 @@ def correct_state(
 
 @inlined
 def twist_of(mean: Array) -> Twist:
-    cos, sin = math.cos(mean[2]), math.sin(mean[2])
-    return cos * mean[3] + sin * mean[4], cos * mean[4] - sin * mean[3], mean[5]
+    _, _, yaw, vx, vy, turn_rate = mean
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return cos * vx + sin * vy, cos * vy - sin * vx, turn_rate
 
 
 class PoseFilter:
