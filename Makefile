@@ -10,6 +10,7 @@ demo: setup
 test: setup-test
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
+	$(RUN) lint-imports --no-cache
 	$(RUN) mypy
 	$(RUN) python -m pytest -n 2 --dist loadfile -m "not slow"
 
@@ -23,7 +24,7 @@ test-v4l2: setup-test
 	test/vivid/run .workspace/venv/bin/python
 
 test-install: setup-test
-	$(RUN) python -m pytest test/install_cases.py test/ubuntu_cases.py
+	$(RUN) python -m pytest test/install/*_cases.py
 
 test-jazzy: PYTHON ?= python3.12
 test-jazzy:

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from omnivision_ros.nodes.launching import describe_file
+from omnivision_ros.ros.launching.description import describe_file
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from omnivision_ros.nodes.launching import describe_team
+from omnivision_ros.ros.launching.description import describe_team
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -4,15 +4,15 @@ import importlib
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
-from omnivision_ros.own_packages import use_own_packages
+from omnivision_ros.support.own_packages import use_own_packages
 
 if TYPE_CHECKING:
-    from omnivision_ros.cameras.frame import Frame
-    from omnivision_ros.errors import InputError
     from omnivision_ros.geometry.field_file import load_field
     from omnivision_ros.geometry.pose import Pose
     from omnivision_ros.geometry.rig_file import load_rig
+    from omnivision_ros.imaging.frame import Frame
     from omnivision_ros.pipeline import Pipeline
+    from omnivision_ros.support.errors import InputError
 
 # Lets a source tree import the `msg` package that rosidl generates elsewhere.
 __path__ = extend_path(__path__, __name__)
@@ -20,8 +20,8 @@ use_own_packages(first=False)
 __version__ = "0.1.0"
 __all__ = ["Frame", "InputError", "Pipeline", "Pose", "load_field", "load_rig"]
 _HOMES = {
-    "Frame": "cameras.frame",
-    "InputError": "errors",
+    "Frame": "imaging.frame",
+    "InputError": "support.errors",
     "Pipeline": "pipeline",
     "Pose": "geometry.pose",
     "load_field": "geometry.field_file",

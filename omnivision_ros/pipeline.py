@@ -5,15 +5,15 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.localizer import LocalizationSettings, Localizer, PoseEstimate
 from omnivision_ros.obstacles.detector import Obstacle, ObstacleDetector, ObstacleSettings
 from omnivision_ros.sensors.virtual import Readings, SensorSettings, VirtualSensors
-from omnivision_ros.settings import assign
+from omnivision_ros.support.settings import assign
 from omnivision_ros.vision.features import Features
 from omnivision_ros.vision.segmenter import SegmentationSettings, Segmenter
 from omnivision_ros.vision.trained_colours import TrainedColours

@@ -14,7 +14,7 @@ from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-sys.path.insert(0, str(Path(__file__).parent))
+sys.path.insert(0, str(Path(__file__).with_name("helpers")))
 
 from ros_graph import Graph, keep_traffic_local
 from staging import POSE, is_at, jpeg, render

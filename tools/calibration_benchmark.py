@@ -11,8 +11,8 @@ import numpy as np
 
 from omnivision_ros import Frame, load_field, load_rig
 from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 
 def frames_in(folder: Path) -> list[Frame]:

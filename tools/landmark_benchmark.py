@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-TESTS = Path(__file__).parents[1] / "test"
+TESTS = Path(__file__).parents[1] / "test" / "helpers"
 sys.path.insert(0, str(TESTS))
 
 from landmark_run import LEGGED, NO_LINES, corridor_drive, drift, errors_and_sigmas, localized, papers_run  # noqa: E402

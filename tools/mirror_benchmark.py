@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.optics.design import design_mirror
 from omnivision_ros.optics.requirements import Requirements
 from omnivision_ros.pipeline import Pipeline, Result
@@ -41,12 +41,12 @@ def main() -> None:
     poses, balls, near_balls = [], [], []
     for time in np.linspace(0, 90, _STILLS):
         scene = match.scene(time, 1)._replace(ball_height=BALL_RADIUS)
-        result, ball = look(scene), scene.pose.inverse().outward(*scene.ball)
+        result, ball = look(scene), scene.pose.inverse().transform_point(*scene.ball)
         poses.append(result.estimate.pose.gap(scene.pose)[0] if result.estimate else math.inf)
         if 0.6 < math.hypot(*ball) < 6:
             balls.append(math.dist(result.readings.ball[:2], ball) if result.readings.ball else math.inf)
         near = random.uniform(0.36, 0.5), random.uniform(-0.1, 0.1)
-        readings = look(scene._replace(ball=scene.pose.outward(*near))).readings
+        readings = look(scene._replace(ball=scene.pose.transform_point(*near))).readings
         near_balls.append(math.dist(readings.ball[:2], near) if readings.ball else math.inf)
     _report("pose", poses)
     _report("ball from 0.6 to 6 m, hidden or not", balls)

@@ -10,12 +10,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 
 from from_above import CYAN, HEIGHT_OPTIONS, Camera, field_frame, raised_grid_errors
 
-from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.cli.main import main as omnivision
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.overhead.settings import OverheadSettings
 from omnivision_ros.overhead.station import Station
 

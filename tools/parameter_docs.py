@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from omnivision_ros.cameras.opening import SourceSettings
-from omnivision_ros.nodes.parameters import BY_NODE, SharedSettings
 from omnivision_ros.pipeline import stage_settings
-from omnivision_ros.settings import Setting
+from omnivision_ros.ros.parameters import BY_NODE, SharedSettings
+from omnivision_ros.sources.opening import SourceSettings
+from omnivision_ros.support.settings import Setting
 from omnivision_ros.team.settings import TeamSettings
 
 PAGE = Path(__file__).parents[1] / "docs" / "parameters.md"

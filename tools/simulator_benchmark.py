@@ -49,7 +49,7 @@ def speed() -> None:
 
 
 def lines(scenes: Path) -> None:
-    measures = runpy.run_path(str(Path(__file__).parents[1] / "test" / "line_offsets.py"))
+    measures = runpy.run_path(str(Path(__file__).parents[1] / "test" / "helpers" / "line_offsets.py"))
     for name in ("classic", "msl", "knocked"):
         offsets = np.abs(measures["offsets_in_set"](scenes / name))
         median, most = np.percentile(offsets, [50, 99])

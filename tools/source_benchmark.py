@@ -13,18 +13,18 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 
 from bagging import image_message, odometry_message, packet_message, stamp_at, write_messages
 from filming import H264, MJPEG, ffmpeg, film, packets
 from rtsp_server import serving
 from staging import FIELD, ON_DEMO, PERIOD, POSE, render
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import Outage
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.packer import Message
 from omnivision_ros.simulation.scene import play
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import Outage
 
 CLIP = 30  # frames, which are repeated
 LONGER = 10

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import Optics
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 SAMPLES = 30_000
 _TOLERANCE = 0.003  # px

@@ -9,10 +9,10 @@ import yaml
 from numpy.typing import ArrayLike
 
 from omnivision_ros.calibration.unified import Unified
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.rig_file import load_rig
-from omnivision_ros.storage import replacing
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import replacing
 
 
 def load_mirror_rig(source: str | Path) -> MirrorRig:

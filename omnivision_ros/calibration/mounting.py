@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.central import CentralRig, Optics
 from omnivision_ros.geometry.radial import RadialRig
+from omnivision_ros.support.compiled import Array
 
 
 class Mounting(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from omnivision_ros.calibration.curves import SAMPLES, Formula
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.central import polar, tangential_shift
+from omnivision_ros.support.compiled import Array
 
 
 class Unified(NamedTuple):

@@ -14,21 +14,21 @@ from pathlib import Path
 
 import cv2
 
-from omnivision_ros.bench import frames
-from omnivision_ros.bench.figures import HEADING
-from omnivision_ros.bench.frames import Clip
-from omnivision_ros.bench.variants import as_bayer, as_yuyv
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import whole_frames
-from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError, naming
+from omnivision_ros.evaluation.bench import frames
+from omnivision_ros.evaluation.bench.figures import HEADING
+from omnivision_ros.evaluation.bench.frames import Clip
+from omnivision_ros.evaluation.bench.variants import as_bayer, as_yuyv
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
-from omnivision_ros.nodes import has_ros
 from omnivision_ros.pipeline import Pipeline
-from omnivision_ros.storage import write_array, write_image
+from omnivision_ros.ros import has_ros
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import whole_frames
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.storage import write_array, write_image
 from omnivision_ros.vision.segmenter import check_frame
 
 _FEWEST_FRAMES = 3
@@ -83,7 +83,7 @@ def _nodes(clip: Clip) -> Iterator[str]:
     if not has_ros():
         yield "\nThe nodes are not measured: that needs ROS 2 and the built messages."
         return
-    yield from importlib.import_module("omnivision_ros.nodes.bench").measure_nodes(clip)
+    yield from importlib.import_module("omnivision_ros.evaluation.bench.nodes").measure_nodes(clip)
 
 
 def main(arguments: Namespace) -> None:

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable
 from pathlib import Path
 
-from omnivision_ros.typed_text import METRES_HINT, comma_hint
+from omnivision_ros.support.typed_text import METRES_HINT, comma_hint
 
 
 def _within(low: float, high: float, unit: str, hint: str = "") -> Callable[[str], float]:

@@ -13,16 +13,16 @@ from omnivision_ros.calibration.chessboard.lens_fit import fit_lens
 from omnivision_ros.calibration.chessboard.mirror_fit import fit_mirror
 from omnivision_ros.calibration.chessboard.survey import MOST_VIEWS, Survey
 from omnivision_ros.calibration.lens import load_mirror_rig, save_camera_info, with_lens
-from omnivision_ros.cameras.files import Images
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import Dropped, Notice, Outage, Source
 from omnivision_ros.cli.mounting import mounting_of, print_assumptions, refuse_mounting
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.rig_writer import save_rig
-from omnivision_ros.settings import assign
-from omnivision_ros.storage import check_writable, refuse_to_overwrite
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.sources.files import Images
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import Dropped, Notice, Outage, Source
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.settings import assign
+from omnivision_ros.support.storage import check_writable, refuse_to_overwrite
 
 _MOST_FRAMES = 80  # of a recording are searched
 _LIVE_PAUSE = 1.0  # s between views, in which to move the board

@@ -8,18 +8,19 @@ from pathlib import Path
 from omnivision_ros.calibration.field.calibrate import Bare, Calibration, calibrate_field
 from omnivision_ros.calibration.field.field_writer import measured_text
 from omnivision_ros.calibration.field.refusal import LEGEND, CalibrationError
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.opening import SIMULATOR, SourceSettings, open_source
-from omnivision_ros.cameras.source import Dropped, Notice, Odometry, Outage, Source
 from omnivision_ros.cli.options import split_settings
-from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.geometry.rig_writer import save_rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.pipeline import stage_settings
-from omnivision_ros.settings import assign
-from omnivision_ros.storage import check_writable, refuse_to_overwrite, replacing, write_image
+from omnivision_ros.sources.opening import SIMULATOR, SourceSettings, open_source
+from omnivision_ros.sources.source import Dropped, Notice, Outage, Source
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.settings import assign
+from omnivision_ros.support.storage import check_writable, refuse_to_overwrite, replacing, write_image
 
 _LIVE_SECONDS, _LIVE_PERIOD = 7.0, 0.2  # for which frames are taken from a camera, and between them
 _MOST_KEPT = 56  # frames; all show the drive, and some of them the rig

@@ -8,11 +8,11 @@ from omnivision_ros.calibration.importing.imported import DistanceTable, Hints, 
 from omnivision_ros.calibration.importing.reader import import_calibration
 from omnivision_ros.calibration.lens import load_mirror_rig, with_lens
 from omnivision_ros.cli.mounting import mounting_of, print_assumptions, refuse_mounting
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.central import Optics
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_writer import save_rig
-from omnivision_ros.storage import refuse_to_overwrite, user_path
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.storage import refuse_to_overwrite, user_path
 
 
 def _refuse_idle_options(arguments: Namespace, imported: Imported) -> None:

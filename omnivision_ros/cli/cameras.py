@@ -3,9 +3,9 @@
 from argparse import Namespace
 from collections import defaultdict
 
-from omnivision_ros.cameras.device import Control, Listing
-from omnivision_ros.cameras.opening import DEVICE_KINDS, device_class
-from omnivision_ros.errors import InputError
+from omnivision_ros.sources.device import Control, Listing
+from omnivision_ros.sources.opening import DEVICE_KINDS, device_class
+from omnivision_ros.support.errors import InputError
 
 
 def _control_line(control: Control) -> str:

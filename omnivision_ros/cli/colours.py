@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.images import read_image
-from omnivision_ros.errors import InputError
-from omnivision_ros.storage import check_writable, refuse_to_overwrite
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.image_files import read_image
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import check_writable, refuse_to_overwrite
 from omnivision_ros.vision.colour_file import load_colours, save_colours
 from omnivision_ros.vision.painted_mask import read_mask
 from omnivision_ros.vision.trained_colours import TrainedColours

@@ -9,16 +9,16 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from omnivision_ros.calibration.field.calibrate import calibrate_field
-from omnivision_ros.cameras.jpeg_check import compile_jpeg_check
-from omnivision_ros.cameras.source import whole_frames
-from omnivision_ros.compiled import COMPILING
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
-from omnivision_ros.kernel_cache import cache_root
+from omnivision_ros.imaging.jpeg_check import compile_jpeg_check
 from omnivision_ros.localization.localizer import Localizer
 from omnivision_ros.obstacles.detector import ObstacleDetector
 from omnivision_ros.sensors.virtual import VirtualSensors
-from omnivision_ros.simulation.source import Simulator
+from omnivision_ros.sources.simulated import Simulator
+from omnivision_ros.sources.source import whole_frames
+from omnivision_ros.support.compiled import COMPILING
+from omnivision_ros.support.kernel_cache import cache_root
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.vision.segmenter import Segmenter
 

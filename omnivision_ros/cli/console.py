@@ -6,10 +6,7 @@ from argparse import Namespace
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
-from omnivision_ros.cameras.one_frame import read_frame
-from omnivision_ros.cameras.opening import SIMULATOR, SourceSettings, open_source
 from omnivision_ros.cli.options import parse_settings
-from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.console.colour_draft import ColourDraft
 from omnivision_ros.console.desk import Desk
 from omnivision_ros.console.feed import Feed
@@ -17,12 +14,15 @@ from omnivision_ros.console.field_choice import FieldChoice
 from omnivision_ros.console.played_feed import PlayedFeed
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.console.server import Server, listen
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.side import check_start
-from omnivision_ros.settings import Settings, setting
-from omnivision_ros.storage import user_path
+from omnivision_ros.sources.one_frame import read_frame
+from omnivision_ros.sources.opening import SIMULATOR, SourceSettings, open_source
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.settings import Settings, setting
+from omnivision_ros.support.storage import user_path
 from omnivision_ros.vision.segmenter import check_frame
 
 _ROBOT = "ros"
@@ -38,8 +38,8 @@ def _robot_feed(arguments: Namespace, topics: _TopicSettings) -> Feed:
     if unused := [name for name in names if name not in ("colours", "image_topic")]:
         raise InputError(f"{arguments.input}: {unused[0]} has no effect here; give it to the nodes")
     try:
-        from omnivision_ros.nodes.console_feed import RobotFeed
-        from omnivision_ros.nodes.links import message_type
+        from omnivision_ros.console.graph_feed import RobotFeed
+        from omnivision_ros.ros.topics import message_type
 
         message_type("omnivision_ros/World")
     except ImportError as error:

@@ -7,14 +7,14 @@ from statistics import median
 
 from omnivision_ros.cli.outputs import annotate
 from omnivision_ros.cli.replay import Replay, Seen
-from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.drawing.views import Views
+from omnivision_ros.evaluation.scorecard import Scorecard
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.pipeline import Pipeline
-from omnivision_ros.simulation.scorecard import Scorecard
-from omnivision_ros.simulation.source import Simulator
-from omnivision_ros.storage import check_image_name, refuse_to_overwrite, write_image
+from omnivision_ros.sources.simulated import Simulator
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.storage import check_image_name, refuse_to_overwrite, write_image
 
 
 def main(arguments: Namespace) -> None:

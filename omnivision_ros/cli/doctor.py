@@ -4,8 +4,8 @@ import importlib
 from argparse import Namespace
 from collections.abc import Iterator
 
-from omnivision_ros.doctor.findings import FAULT, OK, Finding
-from omnivision_ros.doctor.installation import check_compiled_code, check_packages, check_ros
+from omnivision_ros.evaluation.doctor.findings import FAULT, OK, Finding
+from omnivision_ros.evaluation.doctor.installation import check_compiled_code, check_packages, check_ros
 
 
 def _findings(arguments: Namespace) -> Iterator[Finding]:
@@ -13,13 +13,13 @@ def _findings(arguments: Namespace) -> Iterator[Finding]:
     yield from (ros := list(check_ros()))
     if any(finding.level == FAULT for finding in packages):
         return
-    from omnivision_ros.doctor import frames, picture, streams  # only now that they can be imported
-    from omnivision_ros.nodes.parameters import SharedSettings
+    from omnivision_ros.evaluation.doctor import frames, picture, streams  # only now that they can be imported
+    from omnivision_ros.ros.parameters import SharedSettings
 
     yield (compiled := check_compiled_code())
     image, running = arguments.source, {}
     if ros[0].level == OK:
-        observe = importlib.import_module("omnivision_ros.nodes.examination").observe
+        observe = importlib.import_module("omnivision_ros.evaluation.doctor.listening").observe
         seen = observe(arguments.namespace, arguments.image_topic, arguments.seconds)
         image, running = image or seen.frame, seen.parameters
         yield from streams.check_nodes(seen)

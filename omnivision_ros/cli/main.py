@@ -17,8 +17,8 @@ from omnivision_ros.cli.mirror_options import add_mirror
 from omnivision_ros.cli.overhead_arguments import add_overhead
 from omnivision_ros.cli.simulator_options import add_simulator
 from omnivision_ros.cli.viewers import add_viewers
-from omnivision_ros.errors import InputError
-from omnivision_ros.own_packages import numba_fault, use_own_packages
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.own_packages import numba_fault, use_own_packages
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 _NEED_NO_NUMBA = "setup", "doctor"

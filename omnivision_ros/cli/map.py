@@ -5,7 +5,7 @@ from argparse import Namespace
 import numpy as np
 
 from omnivision_ros.geometry.rig_file import load_rig
-from omnivision_ros.storage import refuse_to_overwrite, replacing, write_array
+from omnivision_ros.support.storage import refuse_to_overwrite, replacing, write_array
 
 
 def main(arguments: Namespace) -> None:

@@ -10,7 +10,7 @@ from omnivision_ros.optics.export import as_csv, as_stl
 from omnivision_ros.optics.plots import plot_design
 from omnivision_ros.optics.proof import prove, ring_resolution
 from omnivision_ros.optics.requirements import Requirements
-from omnivision_ros.storage import replacing, write_image
+from omnivision_ros.support.storage import replacing, write_image
 
 _NAMES = ("profile.csv", "mirror.stl", "rig.yaml", "plots.png")
 

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from omnivision_ros.calibration.mounting import Mounting
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.errors import InputError
 
 
 def _given(arguments: Namespace) -> dict[str, float]:

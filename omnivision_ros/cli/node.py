@@ -4,7 +4,7 @@ import os
 import sys
 from argparse import Namespace
 
-from omnivision_ros.message_build import provide_messages
+from omnivision_ros.messages.build import provide_messages
 
 
 def main(arguments: Namespace) -> None:

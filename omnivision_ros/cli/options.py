@@ -1,9 +1,9 @@
 """Options that several commands share."""
 
-from omnivision_ros.errors import InputError
 from omnivision_ros.pipeline import stage_settings
-from omnivision_ros.settings import Settings, assign
-from omnivision_ros.typed_text import spelt_our_way
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.settings import Settings, assign
+from omnivision_ros.support.typed_text import spelt_our_way
 
 
 def split_settings(pairs: list[str]) -> dict[str, str]:

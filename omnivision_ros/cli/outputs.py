@@ -10,14 +10,14 @@ from typing import Any, TextIO
 
 import cv2
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
 from omnivision_ros.drawing.views import Views
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.records import PoseEstimate
 from omnivision_ros.pipeline import Result
 from omnivision_ros.sensors.goals import GoalReading
-from omnivision_ros.storage import check_writable, close_drafts, replacing, write_image
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import check_writable, close_drafts, replacing, write_image
 
 STANDARD_OUTPUT = Path("-")
 _CODECS = {".mp4": "mp4v", ".avi": "MJPG"}

@@ -7,19 +7,19 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import Dropped, Event, Notice, Outage
 from omnivision_ros.cli.options import split_settings
 from omnivision_ros.cli.outputs import STANDARD_OUTPUT, JsonLines, Pictures, rounded
-from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError, naming
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.overhead.finder import Sighting, Sightings
 from omnivision_ros.overhead.picture import annotate
 from omnivision_ros.overhead.settings import OverheadSettings
 from omnivision_ros.overhead.station import Station
-from omnivision_ros.settings import assign
-from omnivision_ros.storage import refuse_to_overwrite
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import Dropped, Event, Notice, Outage
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.settings import assign
+from omnivision_ros.support.storage import refuse_to_overwrite
 
 _NOTHING = Sightings([], [], [], None)
 

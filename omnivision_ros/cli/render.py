@@ -7,8 +7,6 @@ from argparse import Namespace
 import numpy as np
 
 from omnivision_ros.cli.scene_options import MOTION_OPTIONS, with_options
-from omnivision_ros.compiled import Array, announcing_compilation
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
@@ -17,7 +15,9 @@ from omnivision_ros.simulation.cube_map import CubeMap, read_faces
 from omnivision_ros.simulation.motion import driven
 from omnivision_ros.simulation.scene_file import load_scene
 from omnivision_ros.simulation.world import Script, Simulation
-from omnivision_ros.storage import refuse_to_overwrite, write_image
+from omnivision_ros.support.compiled import Array, announcing_compilation
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import refuse_to_overwrite, write_image
 
 
 def _from_cube(arguments: Namespace, rig: Rig) -> Array:

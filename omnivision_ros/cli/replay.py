@@ -6,13 +6,14 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import NamedTuple
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.source import Dropped, Heading, Notice, Odometry, Outage, Source, Truth
-from omnivision_ros.errors import InputError
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.parallel import in_order
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.pipeline import Pipeline, Result
+from omnivision_ros.sources.source import Dropped, Heading, Notice, Outage, Source, Truth
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.parallel import in_order
 from omnivision_ros.vision.segmenter import check_frame
 
 _KEPT_READINGS = 200

@@ -6,24 +6,24 @@ from collections.abc import Generator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from omnivision_ros.bags import require_rosbags
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import Dropped, Outage
 from omnivision_ros.cli.options import parse_settings
 from omnivision_ros.cli.outputs import STANDARD_OUTPUT, JsonLines, Pictures, annotate, as_record, skipped_record
 from omnivision_ros.cli.replay import Misfit, Outcome, Replay, Seen
 from omnivision_ros.cli.report import Report
-from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.drawing.views import Views
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.side import check_start
-from omnivision_ros.parallel import cores
 from omnivision_ros.pipeline import Pipeline, Result
-from omnivision_ros.storage import refuse_to_overwrite
+from omnivision_ros.sources.bags import require_rosbags
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import Dropped, Outage
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.parallel import cores
+from omnivision_ros.support.storage import refuse_to_overwrite
 
 _LONG = 200  # stills, from which more threads repay their start
 _MOST_THREADS = 16
@@ -49,7 +49,7 @@ class _Run:
         self._bag = None
         if arguments.save_bag:
             require_rosbags(arguments.save_bag)
-            from omnivision_ros.bags.results import ResultBag  # slow to import
+            from omnivision_ros.sources.bags.results import ResultBag  # slow to import
 
             self._bag = stack.enter_context(closing(ResultBag(arguments.save_bag, self._field)))
         self._views = Views(self._rig, self._field) if any(outputs[1:]) else None

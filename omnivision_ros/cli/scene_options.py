@@ -3,10 +3,10 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from omnivision_ros.errors import InputError
 from omnivision_ros.simulation.ride import Suspension
 from omnivision_ros.simulation.scene_file import outlasts_frame
 from omnivision_ros.simulation.world import Script
+from omnivision_ros.support.errors import InputError
 
 _SHUTTER = "readout", "exposure"
 MOTION_OPTIONS = (*Suspension._fields, *_SHUTTER)

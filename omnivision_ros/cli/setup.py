@@ -4,7 +4,7 @@ import os
 import sys
 from argparse import Namespace
 
-from omnivision_ros.own_packages import provide_packages
+from omnivision_ros.support.own_packages import provide_packages
 
 
 def main(_: Namespace) -> None:

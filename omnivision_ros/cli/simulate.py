@@ -8,18 +8,18 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from omnivision_ros.bags import require_rosbags
 from omnivision_ros.cli.outputs import Pictures, rounded
 from omnivision_ros.cli.scene_options import with_options
-from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.simulator import Topics, shot_topics
 from omnivision_ros.simulation.scene_file import load_scene
 from omnivision_ros.simulation.world import Shot, Simulation
-from omnivision_ros.storage import refuse_to_overwrite, replacing
+from omnivision_ros.sources.bags import require_rosbags
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import refuse_to_overwrite, replacing
 
 Recorder = Callable[[Shot], None]
 _VIDEOS = (".mp4", ".avi")
@@ -30,7 +30,7 @@ def _truth(index: int, shot: Shot) -> dict[str, Any]:
     scene, inward = shot.scene, shot.scene.pose.inverse()
 
     def seen(x: float, y: float) -> dict[str, Any]:
-        ahead, left = inward.outward(x, y)
+        ahead, left = inward.transform_point(x, y)
         return rounded(x=ahead, y=left)
 
     return {
@@ -66,7 +66,7 @@ def _bag(path: Path, topics: Topics) -> Iterator[Recorder]:
     if path.suffix.lower() in _MISLEADING:
         raise InputError(f"{path}: end a video's name in {' or '.join(_VIDEOS)}; a bag is a folder, with no ending")
     require_rosbags(path)
-    from omnivision_ros.bags.writer import BagWriter  # slow to import
+    from omnivision_ros.sources.bags.writer import BagWriter  # slow to import
 
     def record(shot: Shot) -> None:
         stamp = round(shot.time * 1e9)

@@ -6,21 +6,22 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from typing import Any
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import Dropped, Event, Heading, Notice, Odometry
 from omnivision_ros.cli.options import parse_settings
 from omnivision_ros.cli.outputs import STANDARD_OUTPUT, JsonLines, as_record, rounded, skipped_record
 from omnivision_ros.cli.report import Report
-from omnivision_ros.compiled import announcing_compilation
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.side import check_start
 from omnivision_ros.pipeline import Pipeline, Result
-from omnivision_ros.storage import refuse_to_overwrite
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import Dropped, Event, Heading, Notice
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.storage import refuse_to_overwrite
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.team.own_view import View
 from omnivision_ros.team.report import MOST_ROBOTS

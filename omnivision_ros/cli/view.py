@@ -3,19 +3,19 @@
 import sys
 from argparse import Namespace
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.one_frame import read_frame
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import Source
 from omnivision_ros.cli.options import parse_settings
-from omnivision_ros.compiled import announcing_compilation
 from omnivision_ros.drawing.class_view import CLASS_VIEW, show_classes
 from omnivision_ros.drawing.floor_views import FloorViews
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
-from omnivision_ros.storage import refuse_to_overwrite, write_image
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.sources.one_frame import read_frame
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import Source
+from omnivision_ros.support.compiled import announcing_compilation
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.storage import refuse_to_overwrite, write_image
 from omnivision_ros.vision.segmenter import SegmentationSettings, Segmenter, check_frame
 
 _SIMULATED_FIELD = "msl22"

@@ -9,13 +9,13 @@ from pathlib import Path
 from omnivision_ros.calibration.field import MOST_FRAMES
 from omnivision_ros.calibration.field.calibrate import Bare, Calibration, calibrate_field
 from omnivision_ros.calibration.field.refusal import CalibrationError
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.source import Odometry
-from omnivision_ros.compiled import Array
 from omnivision_ros.console.rig_draft import RigDraft
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.segmenter import SegmentationSettings
 
 _SPACING = 0.7  # seconds between kept frames, so that they show different places

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
 from omnivision_ros.console.draft import Draft
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colour_file import load_colours, save_colours
 from omnivision_ros.vision.trained_colours import LABELS, TrainedColours
 

@@ -17,7 +17,7 @@ from omnivision_ros.console.pictures import REFUSAL_VIEW, VIEWS, Pictures
 from omnivision_ros.console.request import Request
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.console.trim import KNOBS
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.segmenter import check_frame
 from omnivision_ros.vision.trained_colours import LABELS
 

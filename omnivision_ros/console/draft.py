@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.errors import InputError
 
 
 class Draft(ABC):

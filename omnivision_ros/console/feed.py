@@ -7,14 +7,14 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.source import Odometry
 from omnivision_ros.drawing.views import Place
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 from omnivision_ros.vision.trained_colours import TrainedColours
 

@@ -1,9 +1,9 @@
 """The field that the console works on: the one that it was started with, or a preset."""
 
-from omnivision_ros.documents import preset_names
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.support.documents import preset_names
+from omnivision_ros.support.errors import InputError
 
 
 class FieldChoice:

@@ -6,8 +6,6 @@ from typing import Any
 import cv2
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
 from omnivision_ros.console.colour_draft import ColourDraft
 from omnivision_ros.console.feed import Sight
 from omnivision_ros.console.rig_draft import RigDraft
@@ -15,6 +13,8 @@ from omnivision_ros.drawing.class_view import CLASS_VIEW, show_classes
 from omnivision_ros.drawing.floor_views import FLOOR_VIEWS, FloorViews
 from omnivision_ros.drawing.views import Views
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.painted_mask import PAINTS
 from omnivision_ros.vision.segmenter import Segmenter
 from omnivision_ros.vision.trained_colours import TrainedColours

@@ -9,17 +9,18 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.player import Player
-from omnivision_ros.cameras.source import Dropped, Event, Heading, Odometry, Outage, Source, Truth
 from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Sight
 from omnivision_ros.console.no_pose import likely_cause
 from omnivision_ros.console.seekable import Seekable
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.pipeline import Pipeline
+from omnivision_ros.sources.player import Player
+from omnivision_ros.sources.source import Dropped, Event, Heading, Outage, Source, Truth
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.trained_colours import TrainedColours
 
 _SETTLING = 0.25  # seconds without a change, before a pipeline is built for a rig

@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 _LARGEST = 1e5
 

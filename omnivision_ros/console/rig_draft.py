@@ -8,16 +8,16 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.console.draft import Draft
 from omnivision_ros.console.trim import trimmed
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.remount import flipped, remounted
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.geometry.rig_writer import save_rig
-from omnivision_ros.storage import user_path
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import user_path
 
 _NEW_ENDINGS = (".yaml", ".yml")
 _POINTING_SIGMA = math.radians(1)  # of a front that is set by a click

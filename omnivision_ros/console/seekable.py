@@ -3,8 +3,8 @@
 from collections.abc import Generator
 from contextlib import closing
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.source import Dropped, Event, Source
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.sources.source import Dropped, Event, Source
 
 
 class Seekable(Source):

@@ -13,7 +13,7 @@ from aiohttp import WSCloseCode, WSMsgType, web
 
 from omnivision_ros.console.desk import PICTURE, Desk, Page
 from omnivision_ros.console.guard import Guard
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.errors import InputError
 
 PAGE_FOLDER = Path(__file__).parent / "page"
 NEEDS_TOKEN = 4401  # a close code; a browser does not show a script why a handshake failed

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.mirror import MirrorRig, rotation
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 _LOWEST_VIEWPOINT = 0.05
 

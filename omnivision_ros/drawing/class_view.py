@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.colours import SHOWN, UNCLASSIFIED
 from omnivision_ros.vision.segmenter import Segmenter
 

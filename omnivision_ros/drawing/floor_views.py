@@ -6,10 +6,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.drawing import pen
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import USUAL_HEIGHT, league_scale
+from omnivision_ros.support.compiled import Array
 
 FLOOR_VIEWS = ("birds_eye", "grid", "panorama")
 BIRDS_EYE_SIDE, METRES_A_PIXEL = 600, 0.02

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 BGR = tuple[int, int, int]
 LINE_POINTS: BGR = (60, 60, 255)

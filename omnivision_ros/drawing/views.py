@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.drawing import pen
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, as_seen, corrected_places
 from omnivision_ros.geometry.field import Field, segment_paths
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import world_scale
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.boundary import carpet_boundary
 from omnivision_ros.vision.features import Features
 
@@ -74,7 +74,7 @@ class Views:
             pen.path(image, pixels, pen.MODEL)
             for beacon in self._field.beacons:
                 middle = beacon.height - beacon.band * len(beacon.colours) / 2
-                u, v = to_pixels(pose.inverse().outward(*beacon[:2]), middle)
+                u, v = to_pixels(pose.inverse().transform_point(*beacon[:2]), middle)
                 pen.path(image, pen.ring(u, v, 14), pen.MODEL)
         pen.dots(image, to_pixels(features.line_points[:, :2]), pen.LINE_POINTS)
         pen.path(image, to_pixels(_boundary(features)), pen.BOUNDARY)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import rotation
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 _SAMPLES_A_ROW = 256
 _MOST_STEPS = 40

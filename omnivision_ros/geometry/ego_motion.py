@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omnivision_ros.compiled import Array, compiled, inlined
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array, compiled, inlined
 
 _MOST_STRETCH = 4.0  # a lean may lift a far point's ray over the horizon; its range grows by this factor at most
 _NEAR, _FAR = 1.5, 7.0  # viewpoint heights, at which the rows of the floor are sampled

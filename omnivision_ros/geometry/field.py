@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 
 class Goal(NamedTuple):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import Section, read_document
 from omnivision_ros.geometry.field import Beacon, Field, Goal
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import Section, read_document
 
 GOAL_COLOURS = ("white", "blue", "yellow", "cyan", "magenta", "orange")
 MAX_SIDE = 120.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 
 def wrap(angle: float) -> float:
@@ -20,22 +20,24 @@ class Pose(NamedTuple):
     y: float
     yaw: float
 
-    def outward(self, x: float, y: float) -> tuple[float, float]:
+    def transform_point(self, x: float, y: float) -> tuple[float, float]:
         """A point of this frame (the robot's) in the outer one (the field's)."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return self.x + cos * x - sin * y, self.y + sin * x + cos * y
 
+    outward = transform_point  # its name in the first release
+
     def transform(self, points: Array) -> Array:
-        """`outward` for an (n, 2) array."""
+        """`transform_point` for an (n, 2) array."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return np.asarray(points @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y))
 
     def compose(self, step: "Pose") -> "Pose":
         """The pose after a step that is given in this frame."""
-        return Pose(*self.outward(step.x, step.y), wrap(self.yaw + step.yaw))
+        return Pose(*self.transform_point(step.x, step.y), wrap(self.yaw + step.yaw))
 
     def inverse(self) -> "Pose":
-        return Pose(*Pose(0.0, 0.0, -self.yaw).outward(-self.x, -self.y), -self.yaw)
+        return Pose(*Pose(0.0, 0.0, -self.yaw).transform_point(-self.x, -self.y), -self.yaw)
 
     def twin(self) -> "Pose":
         """The pose turned half round the centre spot, from which a symmetric field looks the same."""

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import rotation
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 _HIGHEST_RAY = math.radians(100)  # from straight down; enough to see the tops of robots and goals
 

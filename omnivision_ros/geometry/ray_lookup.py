@@ -2,8 +2,8 @@
 
 import math
 
-from omnivision_ros.compiled import Array, in_place, inlined
-from omnivision_ros.intrinsics import prefetch
+from omnivision_ros.support.compiled import Array, in_place, inlined
+from omnivision_ros.support.intrinsics import prefetch
 
 
 @inlined

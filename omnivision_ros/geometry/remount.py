@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 
 def flipped(rig: Rig) -> Rig:
@@ -26,7 +26,7 @@ def remounted(rig: Rig, robot: Pose) -> Rig:
     old_frame = robot.inverse()
 
     def placed(position: Array) -> Array:
-        return np.array([*old_frame.outward(*position[:2]), *position[2:]])
+        return np.array([*old_frame.transform_point(*position[:2]), *position[2:]])
 
     def turned(rpy: Array) -> Array:
         return np.array([rpy[0], rpy[1], math.remainder(rpy[2] + old_frame.yaw, math.tau)])
@@ -38,5 +38,5 @@ def remounted(rig: Rig, robot: Pose) -> Rig:
         )
     assert isinstance(rig, RadialRig | CentralRig)
     front = wrap(rig.front + (robot.yaw if rig.mirrored else -robot.yaw))
-    tilt = np.array(Pose(0.0, 0.0, old_frame.yaw).outward(*rig.tilt))
+    tilt = np.array(Pose(0.0, 0.0, old_frame.yaw).transform_point(*rig.tilt))
     return replace(rig, front=front, tilt=tilt, position=placed(rig.position))

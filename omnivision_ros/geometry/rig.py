@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _PIXELS_AT_ONCE = 1 << 13  # keeps NumPy's temporaries in the cache, whatever the image size
 

@@ -6,16 +6,16 @@ from typing import Any
 import cv2
 import numpy as np
 
-from omnivision_ros.cameras.images import MAX_IMAGE_SIDE, read_image, read_opaque
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import Section, read_document
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import CentralRig, Optics
 from omnivision_ros.geometry.mirror import Camera, Mirror, MirrorRig
 from omnivision_ros.geometry.profiles import Conical, Hyperbolic, Parabolic, Profile, Spherical, Tabulated
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
-from omnivision_ros.storage import user_path
+from omnivision_ros.imaging.image_files import MAX_IMAGE_SIDE, read_image, read_opaque
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import Section, read_document
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import user_path
 
 MAX_TILT = 1.571
 MAX_CURVE_ROWS = 1000

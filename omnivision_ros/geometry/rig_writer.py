@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from omnivision_ros.cameras.images import read_image
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import FORMAT_VERSION, parse_document, read_document
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.profiles import PROFILES
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import rig_from
-from omnivision_ros.storage import check_writable, replacing, write_image
+from omnivision_ros.imaging.image_files import read_image
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import FORMAT_VERSION, parse_document, read_document
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import check_writable, replacing, write_image
 
 
 class Fit(NamedTuple):

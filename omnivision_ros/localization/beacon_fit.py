@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Beacon
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.beacons import BeaconSighting
 from omnivision_ros.localization.filter import PoseFilter
 from omnivision_ros.localization.side import is_nudge
+from omnivision_ros.support.compiled import Array
 
 Match = tuple[BeaconSighting, Beacon]
 _FIX_GATE = 3.5  # standard deviations
@@ -33,7 +33,7 @@ def _linearised(sighting: BeaconSighting, beacon: Beacon, pose: Pose, covariance
     """Where the position is vague, as along a corridor, the slopes are taken where the sighting puts the robot."""
     if covariance[0, 0] + covariance[1, 1] < (0.25 * sighting.range) ** 2:
         return sighting.linearised(beacon, pose)
-    dx, dy = Pose(0.0, 0.0, pose.yaw).outward(*sighting.place)
+    dx, dy = Pose(0.0, 0.0, pose.yaw).transform_point(*sighting.place)
     implied = Pose(beacon.x - dx, beacon.y - dy, pose.yaw)
     errors, slopes = sighting.linearised(beacon, implied)
     return errors + slopes @ np.subtract(implied, pose), slopes

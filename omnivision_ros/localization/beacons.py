@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Beacon
 from omnivision_ros.geometry.pose import Pose, wrap
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.colours import Colour
 from omnivision_ros.vision.features import Blob, Features
 
@@ -46,11 +46,11 @@ class BeaconSighting(NamedTuple):
     @property
     def place(self) -> tuple[float, float]:
         """Roughly, in the robot frame."""
-        return Pose(*self.origin[:2], self.bearing).outward(self.range, 0.0)
+        return Pose(*self.origin[:2], self.bearing).transform_point(self.range, 0.0)
 
     def linearised(self, beacon: Beacon, pose: Pose) -> tuple[Array, Array]:
         """Seen less expected bearing and elevation (2,), and the latter's slopes (2, 3) by the pose; all in sigmas."""
-        x, y = pose.outward(*self.origin[:2])
+        x, y = pose.transform_point(*self.origin[:2])
         dx, dy = beacon.x - x, beacon.y - y
         distance = max(math.hypot(dx, dy), beacon.diameter)
         elevation, farther = elevation_at(beacon, self.origin[2], np.array([distance, distance + 1e-3])).tolist()
@@ -150,7 +150,7 @@ def _lies_on(blob: Blob, beacon: Beacon, x: float, y: float) -> bool:
 def without_beacons(features: Features, beacons: Sequence[Beacon], pose: Pose | None) -> Features:
     """A yellow band would pass for the ball, and a white post for a white one."""
     bands = {blob for sighting in find_beacons(beacons, features.blobs) for blob in sighting.blobs}
-    places = [(beacon, *pose.inverse().outward(beacon.x, beacon.y)) for beacon in beacons] if pose else []
+    places = [(beacon, *pose.inverse().transform_point(beacon.x, beacon.y)) for beacon in beacons] if pose else []
     others = (blob for blob in features.blobs if blob not in bands and not _is_outline_of(blob, bands))
     kept = (blob for blob in others if not any(_lies_on(blob, *at) for at in places))
     return replace(features, blobs=tuple(kept))

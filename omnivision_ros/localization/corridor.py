@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.evidence import weigh
@@ -14,6 +13,7 @@ from omnivision_ros.localization.filter import PoseFilter
 from omnivision_ros.localization.fit import STATE_SIZE
 from omnivision_ros.localization.points import COLUMNS
 from omnivision_ros.localization.search import Hypothesis, Play, is_decisive, is_pinned, leads, refine
+from omnivision_ros.support.compiled import Array, compiled
 
 ROUGH_START = 1.0  # m: the sigma of a start along the corridor
 _ONWARD = 30.0  # m by which an open end is taken to run on

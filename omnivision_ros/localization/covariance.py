@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.support.compiled import Array, compiled
 
 _SMEAR = 2e-4  # s by which blur and flicker leave open when the lines were seen
 _SMEAR_RANGE = 1.5  # m by which a turn in that time moves the position, for each radian

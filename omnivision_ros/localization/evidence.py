@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.localization.field_map import FieldMap
 from omnivision_ros.localization.fit import RANGE_SCALE, STRETCH_SIGMAS, placed, residual, variance_of
 from omnivision_ros.localization.points import LAYER
+from omnivision_ros.support.compiled import Array, in_place, inlined
 
 _LEAST_LEAD = 3.0
 _SURE_SIGHT = 4.0  # metres within which a line on open carpet is always found

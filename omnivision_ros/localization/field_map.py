@@ -6,8 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.geometry.field import Field, segment_paths
+from omnivision_ros.support.compiled import Array, in_place, inlined
 
 LINES, WALLS = 0, 1  # the two layers; a point is matched within its own
 _SEGMENT, _ARC = 0.0, 1.0

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, inlined
 from omnivision_ros.geometry.pose import Pose, wrap
+from omnivision_ros.support.compiled import Array, compiled, inlined
 
 Twist = tuple[float, float, float]  # ahead and left in m/s, and the turn rate
 

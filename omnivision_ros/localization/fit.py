@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.geometry.ego_motion import stretch_by
 from omnivision_ros.localization.field_map import FieldMap, cell_of, offset_from
 from omnivision_ros.localization.points import ACROSS, ALONG, LAYER, ROW
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 
 # The slots of a state. The lean is pitch and minus roll, each over the viewpoint's height, and the sway is its change
 # from the top row to the bottom one. The last three are given: the robot's velocity along its own axes.

@@ -7,9 +7,9 @@ for the goal to whose colour its own is nearer, and must then be a goal by its p
 import functools
 import math
 
-from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.geometry.field import Field, Goal
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.colours import BLUE, CYAN, MAGENTA, ORANGE, YELLOW
 from omnivision_ros.vision.features import BlobRecord, Features, table_of
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place
 from omnivision_ros.localization.evidence import worth
 from omnivision_ros.localization.field_map import FieldMap, cell_of
+from omnivision_ros.support.compiled import Array, compiled, in_place
 
 ANGLES = 90  # over half a turn
 _QUARTER = ANGLES // 2

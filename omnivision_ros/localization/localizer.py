@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from omnivision_ros.compiled import typed_once
 from omnivision_ros.geometry.ego_motion import AT_REST
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
@@ -27,6 +26,7 @@ from omnivision_ros.localization.search import Hypothesis, is_decisive, is_pinne
 from omnivision_ros.localization.sensor_check import IMU, WHEELS, SensorCheck
 from omnivision_ros.localization.side import SideJudge, is_nudge, nearer_twin, twin_at
 from omnivision_ros.localization.tracker import Tracker, explains, is_tight
+from omnivision_ros.support.compiled import typed_once
 from omnivision_ros.vision.features import Blobs, Features, table_of
 
 __all__ = ["LocalizationSettings", "Localizer", "PoseEstimate"]

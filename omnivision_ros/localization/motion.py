@@ -25,7 +25,7 @@ class Reading(NamedTuple):
         """The way to a later reading, seen from this one, with all its full turns."""
         if later is None or later.stretch != self.stretch:
             return None
-        x, y = Pose(0.0, 0.0, -self.pose.yaw).outward(later.pose.x - self.pose.x, later.pose.y - self.pose.y)
+        x, y = Pose(0.0, 0.0, -self.pose.yaw).transform_point(later.pose.x - self.pose.x, later.pose.y - self.pose.y)
         return Pose(x, y, later.pose.yaw - self.pose.yaw)
 
 

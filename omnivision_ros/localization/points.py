@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.geometry.ego_motion import RowModel, row_of
 from omnivision_ros.localization.field_map import LINES, WALLS
+from omnivision_ros.support.compiled import Array, compiled
 
 ALONG, ACROSS, LAYER, ROW, COLUMNS = range(2, 7)
 _NEAREST = 0.1  # m; a nearer point has no bearing to speak of

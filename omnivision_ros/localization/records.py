@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.settings import Settings, setting
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.settings import Settings, setting
 
 
 @dataclass

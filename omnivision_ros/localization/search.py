@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, inlined
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.evidence import Evidence, weigh
 from omnivision_ros.localization.field_map import FieldMap
 from omnivision_ros.localization.fit import STATE_SIZE, Prior, align_coarse
 from omnivision_ros.localization.hough import candidates
+from omnivision_ros.support.compiled import Array, compiled, inlined
 
 # Directions of the field tried, peaks taken of each correlation, and candidates refined.
 _QUICK, _THOROUGH = (3, 6, 12), (6, 12, 48)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.goal_test import side_vote
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
 _FRAMES_TO_OVERRULE = 10

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.corridor import ROUGH_START, Corridor, across_only
 from omnivision_ros.localization.ego_filter import EgoMotionFilter
@@ -27,6 +26,7 @@ from omnivision_ros.localization.fit import (
 )
 from omnivision_ros.localization.points import FEWEST_PIECES, View
 from omnivision_ros.localization.search import Hypothesis, Play
+from omnivision_ros.support.compiled import Array, compiled, typed_once
 
 _LARGEST_SIGMAS = 0.25, math.radians(5)  # of a pose that is given out
 _FOLLOWED_SIGMAS = 4.0  # times those, of a prediction that a fit may start from

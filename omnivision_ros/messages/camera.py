@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.packer import Message, Packer, set_point, set_pose
 from omnivision_ros.messages.transforms import Quaternion
+from omnivision_ros.support.compiled import Array
 
 _SLIP = 0.03  # share of the way, and of a turn, by which wheels are taken to err
 _SPEED_NOISE = 0.01  # m/s and rad/s, also at rest
@@ -63,7 +63,9 @@ class OdometryPacker:
         if 0 < (seconds := (stamp - then) / 1e9) < _LONGEST_STEP:
             step = before.inverse().compose(pose)
             way, turn = math.hypot(step.x, step.y), abs(step.yaw)
-            ahead, left = Pose(0.0, 0.0, -step.yaw / 2).outward(step.x, step.y)  # as seen half-way through the turn
+            ahead, left = Pose(0.0, 0.0, -step.yaw / 2).transform_point(
+                step.x, step.y
+            )  # as seen half-way through the turn
             set_point(message.twist.twist.linear, ahead / seconds, left / seconds)
             message.twist.twist.angular.z = step.yaw / seconds
             variances = ((_SPEED_NOISE + _SLIP * part / seconds) ** 2 for part in (way, turn))

@@ -5,10 +5,10 @@ import struct
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.messages import wire
 from omnivision_ros.messages.packer import Packer
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import BLOB, Blob, Blobs, Features, table_of
 
 FEATURES = "omnivision_ros/Features"

@@ -1,14 +1,15 @@
 """`sensor_msgs/Image` straight from and to its bytes on the wire, several times as fast as through a message."""
 
 import struct
+from types import SimpleNamespace
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Bytes, Frame
-from omnivision_ros.cameras.pixels import FORMATS
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Bytes, Frame
+from omnivision_ros.imaging.pixels import FORMATS
 from omnivision_ros.messages import wire
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 
 def serialize_image(frame: Frame, frame_id: str) -> bytes:
@@ -20,13 +21,13 @@ def serialize_image(frame: Frame, frame_id: str) -> bytes:
 def _through_cv_bridge(data: Bytes, width: int, height: int, encoding: str, step: int, big_endian: bool) -> Array:
     try:
         from cv_bridge import CvBridge
-        from sensor_msgs.msg import Image
     except ImportError:
         raise InputError(
             f"the image's encoding is {encoding!r}; without cv_bridge, only {', '.join(FORMATS)} are read"
         ) from None
-    image = Image(width=width, height=height, encoding=encoding, step=step, is_bigendian=int(big_endian))
-    image.data.frombytes(bytes(data))
+    image = SimpleNamespace(  # cv_bridge only reads these fields
+        width=width, height=height, encoding=encoding, step=step, is_bigendian=int(big_endian), data=bytes(data)
+    )
     try:
         return np.asarray(CvBridge().imgmsg_to_cv2(image, "bgr8"))
     except Exception as error:  # its C++ and Python layers each raise their own kinds

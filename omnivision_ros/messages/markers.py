@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field, segment_paths
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.packer import Message, Packer, set_point, set_pose
 from omnivision_ros.messages.results import PoseStatus
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.sensors.virtual import Readings
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.team.world import World
 from omnivision_ros.vision.features import Features
 

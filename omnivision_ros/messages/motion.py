@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.records import PoseEstimate
 from omnivision_ros.messages.packer import Message, Packer, set_point, set_pose
 from omnivision_ros.messages.results import PoseStatus, pack_pose_status, unpack_pose_status
 from omnivision_ros.messages.transforms import Quaternion
+from omnivision_ros.support.errors import InputError
 
 FRAME_MOTION, ODOMETRY, ATTITUDE = "omnivision_ros/FrameMotion", "nav_msgs/Odometry", "sensor_msgs/Imu"
 _PLANAR = np.ix_((0, 1, 5), (0, 1, 5))
@@ -53,7 +53,7 @@ def pack_pose_odometry(packer: Packer, stamp: int, estimate: PoseEstimate) -> Me
         return message
     inward, rotation = Pose(0.0, 0.0, -estimate.pose.yaw), np.eye(3)
     rotation[:2, :2] = inward.transform(np.eye(2)).T
-    set_point(message.twist.twist.linear, *inward.outward(*estimate.velocity[:2]))
+    set_point(message.twist.twist.linear, *inward.transform_point(*estimate.velocity[:2]))
     message.twist.twist.angular.z = float(estimate.velocity[2])
     message.twist.covariance = _spatial(rotation @ estimate.velocity_covariance @ rotation.T)
     return message

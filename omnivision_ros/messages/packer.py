@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.transforms import Quaternion
+from omnivision_ros.support.compiled import Array
 
 Message = Any
 

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.localizer import PoseEstimate
@@ -19,6 +17,8 @@ from omnivision_ros.obstacles.marker import MARKER_CODES
 from omnivision_ros.obstacles.scan import FARTHEST, scan_ranges
 from omnivision_ros.sensors.ball_ray import BallRay
 from omnivision_ros.sensors.virtual import Ball, Readings
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
 POSE = "geometry_msgs/PoseWithCovarianceStamped"

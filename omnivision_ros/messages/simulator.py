@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from omnivision_ros.cameras.frame import Frame
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.camera import OdometryPacker, pack_camera_info, pack_true_ball, pack_true_pose
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.packer import Message, Packer, set_pose

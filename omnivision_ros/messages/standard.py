@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.messages.packer import Message, Packer, set_point
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.sensors.virtual import Ball, Readings
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.team.report import MOST_ROBOTS
 from omnivision_ros.team.world import World
 

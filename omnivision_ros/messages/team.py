@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.messages.packer import Message, Packer, set_point
 from omnivision_ros.obstacles.marker import MARKER_CODES
 from omnivision_ros.sensors.ball_ray import BallRay
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.team.report import FIRST_NAME, MOST_ROBOTS, Report, SeenBall, Side
 from omnivision_ros.team.world import World
 

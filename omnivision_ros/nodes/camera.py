@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import COMPRESSED, Frame
-from omnivision_ros.cameras.live import LiveCamera
-from omnivision_ros.cameras.opening import SIMULATOR, SourceSettings, open_source, without_password
-from omnivision_ros.cameras.player import Player
-from omnivision_ros.cameras.source import Dropped, Event, Heading, Notice, Odometry, Outage, Truth
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
+from omnivision_ros.imaging.frame import COMPRESSED, Frame
 from omnivision_ros.messages import camera as packing
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.packer import Message, Packer
 from omnivision_ros.messages.results import POSE, pack_pose, pack_transform
-from omnivision_ros.nodes.base import ERROR, OK, WARN, Health, StageNode
-from omnivision_ros.nodes.image_inlet import TOPIC
-from omnivision_ros.nodes.links import Bus, Outlet
-from omnivision_ros.nodes.parameters import DEMO_RIG, PlaybackSettings
+from omnivision_ros.ros.image_subscriber import TOPIC
+from omnivision_ros.ros.node import ERROR, OK, WARN, Health, StageNode
+from omnivision_ros.ros.parameters import DEMO_RIG, PlaybackSettings
+from omnivision_ros.ros.topics import Bus, Outlet
+from omnivision_ros.sources.live import LiveCamera
+from omnivision_ros.sources.opening import SIMULATOR, SourceSettings, open_source, without_password
+from omnivision_ros.sources.player import Player
+from omnivision_ros.sources.source import Dropped, Event, Heading, Notice, Outage, Truth
+from omnivision_ros.support.errors import InputError
 
 _NOTICE_LIFE = 10.0  # seconds for which diagnostics repeat a notice
 _SETTLING = 0.5  # seconds that a recording waits after its first subscriber, for discovery to finish

@@ -9,24 +9,24 @@ from typing import Any
 
 import cv2
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
 from omnivision_ros.drawing.floor_views import FLOOR_VIEWS, FloorViews
 from omnivision_ros.drawing.views import Views
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_file import load_rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.camera import pack_compressed
 from omnivision_ros.messages.features import FEATURES, unpack_features
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.packer import Message, Packer
-from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
-from omnivision_ros.nodes.file_watch import FileWatch
-from omnivision_ros.nodes.image_inlet import ImageInlet
-from omnivision_ros.nodes.links import Bus, Outlet
-from omnivision_ros.nodes.parameters import DisplaySettings
-from omnivision_ros.nodes.view_inlet import RESULTS
+from omnivision_ros.ros.file_watch import FileWatch
+from omnivision_ros.ros.image_subscriber import ImageInlet
+from omnivision_ros.ros.node import OK, WARN, Health, StageNode
+from omnivision_ros.ros.parameters import DisplaySettings
+from omnivision_ros.ros.topics import Bus, Outlet
+from omnivision_ros.ros.view_subscriber import RESULTS
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.segmenter import check_frame
 
 _KEPT = 8  # frames whose results may still come

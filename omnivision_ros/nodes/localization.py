@@ -7,7 +7,6 @@ import time
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import Imu
 
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
@@ -27,12 +26,13 @@ from omnivision_ros.messages.motion import (
 )
 from omnivision_ros.messages.packer import Message, Packer, pose_of, stamp_of
 from omnivision_ros.messages.results import POSE, PoseStatus, pack_pose, pack_pose_status
-from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
-from omnivision_ros.nodes.last_place import LastPlace, Place
-from omnivision_ros.nodes.links import Bus
-from omnivision_ros.nodes.map_link import MapLink
-from omnivision_ros.nodes.odometry_inlet import ANY_SENSOR, OdometryInlet, OdometryReading
-from omnivision_ros.nodes.parameters import PoseSettings
+from omnivision_ros.ros.last_pose import LastPlace, Place
+from omnivision_ros.ros.node import OK, WARN, Health, StageNode
+from omnivision_ros.ros.odometry_subscriber import ANY_SENSOR, OdometryInlet, OdometryReading
+from omnivision_ros.ros.parameters import PoseSettings
+from omnivision_ros.ros.tf.map_link import MapLink
+from omnivision_ros.ros.topics import Bus
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
 _FIELD_PERIOD = 2.0

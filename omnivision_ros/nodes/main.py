@@ -8,40 +8,28 @@ import sys
 import threading
 from typing import TYPE_CHECKING
 
-from omnivision_ros.errors import InputError
-from omnivision_ros.nodes.tuning import new_executor, tune_process
-from omnivision_ros.own_packages import numba_fault, use_own_packages
+from omnivision_ros.ros.node_names import ALL_IN_ONE, ALL_NODES, NODES
+from omnivision_ros.ros.process_setup import new_executor, tune_process
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.own_packages import numba_fault, use_own_packages
 
 if TYPE_CHECKING:
-    from omnivision_ros.nodes.base import StageNode
+    from omnivision_ros.ros.node import StageNode
 
-# In the order of the flow: a node finds its input in the same process only if the sender is built first.
-NODES = {
-    "camera": "CameraNode",
-    "segmentation": "SegmentationNode",
-    "localization": "LocalizationNode",
-    "virtual_sensors": "VirtualSensorsNode",
-    "obstacles": "ObstaclesNode",
-    "team_fusion": "TeamFusionNode",
-    "display": "DisplayNode",
-}
-# With those that are no robot's.
-_ALL_NODES = NODES | {"simulator": "SimulatorNode", "overhead": "OverheadNode", "replay": "ReplayNode"}
-ALL_IN_ONE = "robot"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def _build(name: str, nodes: "list[StageNode]") -> None:
     from rclpy.logging import get_logger
 
-    from omnivision_ros.compiled import announcing_compilation
-    from omnivision_ros.nodes.links import Bus
+    from omnivision_ros.ros.topics import Bus
+    from omnivision_ros.support.compiled import announcing_compilation
 
     bus = Bus()
     with announcing_compilation(get_logger(name).info):
         for each in NODES if name == ALL_IN_ONE else [name]:
             module = importlib.import_module(f"omnivision_ros.nodes.{each}")
-            nodes.append(node := getattr(module, _ALL_NODES[each])(bus))
+            nodes.append(node := getattr(module, ALL_NODES[each])(bus))
             if name == ALL_IN_ONE and node.is_idle:  # the images come from another process
                 nodes.pop().destroy_node()
         for node in nodes:  # only now, so that discovery and the team link get ready meanwhile
@@ -67,27 +55,16 @@ def _lacks_numba() -> bool:
     return fault is not None
 
 
-def _answer_launch(question: str) -> int:
-    try:
-        importlib.import_module("omnivision_ros.nodes.launch_plan").main(question)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
-    return 0
-
-
 def main(name: str, arguments: list[str]) -> int:
     """Returns the exit status: 0 after Ctrl-C, 2 for bad input."""
     use_own_packages(first=True)
-    if name not in (*_ALL_NODES, ALL_IN_ONE, "demo", "launch_plan"):
-        print(f"no node is called {name!r}; there are {', '.join(_ALL_NODES)}, {ALL_IN_ONE} and demo", file=sys.stderr)
+    if name not in (*ALL_NODES, ALL_IN_ONE, "demo"):
+        print(f"no node is called {name!r}; there are {', '.join(ALL_NODES)}, {ALL_IN_ONE} and demo", file=sys.stderr)
         return 2
-    if name in ("demo", "launch_plan"):
+    if name == "demo":
         if _lacks_numba():
             return 2
-        if name == "launch_plan":
-            return _answer_launch(*arguments)
-        return int(importlib.import_module("omnivision_ros.nodes.demo").main(arguments))
+        os.execv(sys.executable, [sys.executable, "-m", "omnivision_ros.evaluation.demo", *arguments])
     for number in _SIGNALS:  # nothing is open yet, and an exception cannot cleanly stop the compiler
         signal.signal(number, lambda *_: os._exit(0))
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")

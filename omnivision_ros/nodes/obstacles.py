@@ -9,10 +9,10 @@ from omnivision_ros.messages.markers import obstacle_markers
 from omnivision_ros.messages.packer import Message, Packer
 from omnivision_ros.messages.results import PoseStatus, pack_obstacles, pack_scan
 from omnivision_ros.messages.standard import OBSTACLE_FORMS
-from omnivision_ros.nodes.base import StageNode
-from omnivision_ros.nodes.links import Bus
-from omnivision_ros.nodes.pairing import Pairing
 from omnivision_ros.obstacles.detector import ObstacleDetector, ObstacleSettings
+from omnivision_ros.ros.node import StageNode
+from omnivision_ros.ros.pairing import Pairing
+from omnivision_ros.ros.topics import Bus
 from omnivision_ros.vision.features import Features
 
 

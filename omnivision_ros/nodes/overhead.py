@@ -2,15 +2,15 @@
 
 import time
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.overhead import overhead_markers, pack_overhead
-from omnivision_ros.nodes.base import StageNode
-from omnivision_ros.nodes.image_inlet import TOPIC, ImageInlet
-from omnivision_ros.nodes.links import Bus
 from omnivision_ros.overhead.finder import OverheadFinder, Sightings
 from omnivision_ros.overhead.settings import OverheadSettings
 from omnivision_ros.overhead.station import Station
+from omnivision_ros.ros.image_subscriber import TOPIC, ImageInlet
+from omnivision_ros.ros.node import StageNode
+from omnivision_ros.ros.topics import Bus
+from omnivision_ros.support.errors import InputError
 
 
 class OverheadNode(StageNode):

@@ -3,10 +3,10 @@
 from diagnostic_msgs.msg import DiagnosticArray
 
 from omnivision_ros.messages.transforms import TF, deserialize_links, serialize_links
-from omnivision_ros.nodes.base import OK, Health, StageNode
-from omnivision_ros.nodes.links import Bus, message_type
-from omnivision_ros.nodes.replay_command import READY, RECORDED_TF
-from omnivision_ros.nodes.tf_port import ANY_TF, DYNAMIC
+from omnivision_ros.ros.launching.replay_command import READY, RECORDED_TF
+from omnivision_ros.ros.node import OK, Health, StageNode
+from omnivision_ros.ros.tf.topics import ANY_TF, DYNAMIC
+from omnivision_ros.ros.topics import Bus, message_type
 
 _STAGES = "segmentation", "localization", "virtual_sensors", "obstacles"
 

@@ -5,19 +5,19 @@ from collections import deque
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
 from omnivision_ros.drawing.class_view import show_labels
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.features import FEATURES, pack_features
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.markers import feature_markers
 from omnivision_ros.messages.packer import Packer
-from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
-from omnivision_ros.nodes.image_inlet import TOPIC, ImageInlet
-from omnivision_ros.nodes.links import Bus
-from omnivision_ros.nodes.rig_keeper import RigKeeper
-from omnivision_ros.nodes.robot_frames import RobotFrames
+from omnivision_ros.ros.image_subscriber import TOPIC, ImageInlet
+from omnivision_ros.ros.node import OK, WARN, Health, StageNode
+from omnivision_ros.ros.rig_keeper import RigKeeper
+from omnivision_ros.ros.tf.robot_frames import RobotFrames
+from omnivision_ros.ros.topics import Bus
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
 _HELD = 30  # frames that wait at the start, until the robot's frame is known

@@ -9,9 +9,9 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.packer import Message, Packer
 from omnivision_ros.messages.simulator import shot_topics
-from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
-from omnivision_ros.nodes.image_inlet import TOPIC
-from omnivision_ros.nodes.links import Bus, message_type
+from omnivision_ros.ros.image_subscriber import TOPIC
+from omnivision_ros.ros.node import OK, WARN, Health, StageNode
+from omnivision_ros.ros.topics import Bus, message_type
 from omnivision_ros.simulation.scene_file import FASTEST, load_scene
 from omnivision_ros.simulation.settings import SimulatorSettings
 from omnivision_ros.simulation.world import Shot, Simulation

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from rclpy.serialization import deserialize_message, serialize_message
 
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.messages.markers import world_markers
 from omnivision_ros.messages.results import POSE, pack_pose
 from omnivision_ros.messages.standard import WORLD_FORMS
 from omnivision_ros.messages.team import pack_report, pack_world, unpack_report
-from omnivision_ros.nodes.base import ERROR, OK, WARN, Health, StageNode
-from omnivision_ros.nodes.fast_dds import MIXED_TEAM, is_humble, local_only_advice
-from omnivision_ros.nodes.links import Bus, Outlet, message_type
-from omnivision_ros.nodes.parameters import LinkSettings
-from omnivision_ros.nodes.team_link import TeamLink
-from omnivision_ros.nodes.team_network import LONGEST_REPORT
-from omnivision_ros.nodes.view_inlet import ViewInlet
+from omnivision_ros.ros.dds.fast_dds import MIXED_TEAM, is_humble, local_only_advice
+from omnivision_ros.ros.node import ERROR, OK, WARN, Health, StageNode
+from omnivision_ros.ros.parameters import LinkSettings
+from omnivision_ros.ros.team.link import TeamLink
+from omnivision_ros.ros.team.network import LONGEST_REPORT
+from omnivision_ros.ros.topics import Bus, Outlet, message_type
+from omnivision_ros.ros.view_subscriber import ViewInlet
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.team.image_clock import ImageClock
 from omnivision_ros.team.own_view import View

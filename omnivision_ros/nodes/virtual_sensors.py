@@ -7,9 +7,9 @@ from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import reading_markers
 from omnivision_ros.messages.results import READINGS, PoseStatus
 from omnivision_ros.messages.standard import BALL_FORMS
-from omnivision_ros.nodes.base import OK, WARN, Health, StageNode
-from omnivision_ros.nodes.links import Bus
-from omnivision_ros.nodes.pairing import Pairing
+from omnivision_ros.ros.node import OK, WARN, Health, StageNode
+from omnivision_ros.ros.pairing import Pairing
+from omnivision_ros.ros.topics import Bus
 from omnivision_ros.sensors.virtual import Readings, SensorSettings, VirtualSensors
 from omnivision_ros.vision.features import Features
 

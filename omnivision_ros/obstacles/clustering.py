@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 
 # The first five are an `Obstacle`'s. The last two are of the whole cluster that it was cut from.
 BODY = np.dtype(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.geometry.ego_motion import (
     AT_REST,
     EgoMotion,
@@ -23,7 +22,8 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import USUAL_ROBOT, league_scale, scale_of
 from omnivision_ros.obstacles.marker import markers_of, patches_of
 from omnivision_ros.obstacles.selection import Limits, select_obstacles
-from omnivision_ros.settings import Derived, Settings, setting
+from omnivision_ros.support.compiled import Array, compiled, typed_once
+from omnivision_ros.support.settings import Derived, Settings, setting
 from omnivision_ros.vision.features import Features
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.support.compiled import Array, compiled
 from omnivision_ros.vision.colours import Colour
 from omnivision_ros.vision.features import Blob, table_of
 

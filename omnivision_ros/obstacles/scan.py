@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, as_seen, corrected_places
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.features import Features
 
 FARTHEST = 10.0

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, inlined
 from omnivision_ros.obstacles.clustering import WHOLE, cluster_obstacles
+from omnivision_ros.support.compiled import Array, compiled, inlined
 from omnivision_ros.vision.boundary import carpet_boundary, depth_inside
 
 _COVERED_WIDTH = 0.6  # of the least width, for something that is partly behind another

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.drawing import pen
+from omnivision_ros.support.compiled import Array
 
 _WIDTH, _HEIGHT = 500, 360
 _LEFT, _TOP, _RIGHT, _BOTTOM = 52, 36, 484, 312

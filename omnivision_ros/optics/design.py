@@ -12,11 +12,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.mirror import Camera, Mirror, MirrorRig
 from omnivision_ros.geometry.profiles import Hyperbolic, Tabulated
 from omnivision_ros.optics.requirements import Requirements
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 _ISOMETRIC_ROWS, _ARC_ROWS = 160, 40
 _IMAGE_MARGIN = 4  # pixels, for a mirror that is not quite centred

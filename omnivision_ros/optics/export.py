@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _SIDES = 360
 _BACKING = 0.005  # metres of material above the highest point

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.optics.chart import Series, chart
 from omnivision_ros.optics.design import Design, hyperbolic_rival
 from omnivision_ros.optics.proof import ASSEMBLY_ERRORS, misplacement, resolution, ring_resolution
+from omnivision_ros.support.compiled import Array
 
 _COLOURS = ((180, 110, 20), (20, 130, 235), (70, 150, 40))
 _RIVAL = (150, 150, 150)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.optics.design import Design
+from omnivision_ros.support.compiled import Array
 
 _INSIDE = 1e-6  # pixels from a joint
 # Each moves the mirror by x, y and z, and turns it about its apex by roll, pitch and yaw.

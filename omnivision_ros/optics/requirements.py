@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.errors import InputError
 
 _LEAST_GAP = 0.01  # metres from the pinhole to the apex
 

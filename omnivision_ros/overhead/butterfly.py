@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import wrap
 from omnivision_ros.overhead.dot_outline import Dot
 from omnivision_ros.overhead.dots import LabelledImage
+from omnivision_ros.support.compiled import Array
 
 CENTRE_RADIUS, DOT_RADIUS, TOP_RADIUS = 0.025, 0.02, 0.09
 PLACES = np.array([(35, 54.772), (-54.772, 35), (-54.772, -35), (35, -54.772)]) / 1000  # x is forward

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.central import Optics
+from omnivision_ros.support.compiled import Array
 
 _STEP = 0.01  # m
 

@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 
 from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.unified import Unified
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import Optics
 from omnivision_ros.overhead.camera import OverheadCamera
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 _FEWEST, _FEWEST_FOR_LENS = 4, 6
 _WORST_MISS = 0.005  # of the image's diagonal

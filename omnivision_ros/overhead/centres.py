@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, inlined
+from omnivision_ros.support.compiled import Array, compiled, inlined
 from omnivision_ros.vision.colours import YELLOW, Palette
 
 _SPOKES = 16

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _LEAST_CONTRAST = 12.0
 _SQUARE = np.ones((3, 3), np.uint8)

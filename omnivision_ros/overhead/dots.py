@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import read_pixels
-from omnivision_ros.compiled import Array
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import read_pixels
 from omnivision_ros.overhead.centres import rimmed_discs
 from omnivision_ros.overhead.dot_outline import Dot, outline
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.colours import BALL_COLOURS, Colour, ColourTable
 from omnivision_ros.vision.label_image import label_pixels
 from omnivision_ros.vision.palette import learn_palette

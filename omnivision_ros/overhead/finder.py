@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.overhead.butterfly import CENTRE_RADIUS, TOP_RADIUS, read_pattern
 from omnivision_ros.overhead.camera import OverheadCamera
 from omnivision_ros.overhead.dot_outline import Dot
 from omnivision_ros.overhead.dots import LabelledImage
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colours import NO_CARPET, Colour, ColourTable
 from omnivision_ros.vision.trained_colours import TrainedColours
 

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from omnivision_ros.calibration.chessboard.corners import Board, detections
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.overhead.camera_fit import FloorPoints
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 _UNTIL_STILL = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 40, 1e-3)
 

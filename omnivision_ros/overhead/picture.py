@@ -5,12 +5,12 @@ import math
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.drawing import pen
 from omnivision_ros.overhead.butterfly import CENTRE_RADIUS, TOP_RADIUS
 from omnivision_ros.overhead.camera import OverheadCamera
 from omnivision_ros.overhead.camera_fit import FloorPoints
 from omnivision_ros.overhead.finder import Sighting, Sightings
+from omnivision_ros.support.compiled import Array
 
 _TEAM_COLOURS = {"blue": pen.MODEL, "yellow": pen.OBSTACLE}
 

@@ -17,8 +17,8 @@ from omnivision_ros.calibration.importing.distance_csv import (
     split_rows,
 )
 from omnivision_ros.calibration.importing.reader import read_text
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.overhead.camera_fit import FloorPoints
+from omnivision_ros.support.errors import InputError, naming
 
 _NAMES = "uvxy"
 _MOST_POINTS = 2000

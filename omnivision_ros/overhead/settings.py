@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from omnivision_ros.errors import InputError
-from omnivision_ros.settings import Settings, setting
-from omnivision_ros.storage import user_path
-from omnivision_ros.typed_text import METRES_HINT, comma_hint
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.settings import Settings, setting
+from omnivision_ros.support.storage import user_path
+from omnivision_ros.support.typed_text import METRES_HINT, comma_hint
 
 TEAMS = ("blue", "yellow")
 MARKER_COLOURS = ("orange", "yellow", "blue", "cyan", "magenta")

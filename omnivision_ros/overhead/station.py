@@ -8,16 +8,16 @@ from omnivision_ros.calibration.importing.imported import Hints
 from omnivision_ros.calibration.importing.projections import read_projection
 from omnivision_ros.calibration.importing.reader import read_text
 from omnivision_ros.calibration.importing.tool_section import parse_tool_file
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.images import read_image
-from omnivision_ros.errors import InputError, naming
 from omnivision_ros.geometry.central import Optics
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.image_files import read_image
 from omnivision_ros.overhead.camera_fit import FloorPoints, fit_pose, fit_pose_and_lens
 from omnivision_ros.overhead.finder import OverheadFinder, Sightings
 from omnivision_ros.overhead.grid import find_grid
 from omnivision_ros.overhead.points_file import load_points
 from omnivision_ros.overhead.settings import OverheadSettings
-from omnivision_ros.storage import user_path
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.storage import user_path
 from omnivision_ros.vision.colour_file import load_colours
 
 Size = tuple[int, int]

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import scale_of
 from omnivision_ros.localization.field_map import LINES, FieldMap, cell_of, map_field, offset_from
+from omnivision_ros.support.compiled import Array, compiled, in_place
 from omnivision_ros.vision.features import Features
 
 # A state is the pose, the lean as a change of inverse range, the shift in px along the robot's axes, and the zoom.

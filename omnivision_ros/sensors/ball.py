@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, inlined, typed_once
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, deskewed, row_of, stretch_by
 from omnivision_ros.sensors.ball_likeness import likeness
 from omnivision_ros.sensors.ball_ray import level_blob
+from omnivision_ros.support.compiled import Array, compiled, inlined, typed_once
 from omnivision_ros.vision.colours import BLUE, CYAN, MAGENTA, ORANGE, VIVID, YELLOW
 from omnivision_ros.vision.features import BLOB, SPOT, BlobRecord, Features, distance_at_height, table_of
 

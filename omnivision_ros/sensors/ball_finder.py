@@ -90,7 +90,7 @@ class BallFinder:
     def _preference(self, sighting: Sighting, features: Features, pose: Pose | None, limits: Limits) -> float:
         if math.hypot(sighting.x, sighting.y) > limits.farthest:
             return 0.0
-        x, y = pose.outward(sighting.x, sighting.y) if pose else sighting[:2]
+        x, y = pose.transform_point(sighting.x, sighting.y) if pose else sighting[:2]
         doubt = min(3 * sighting.sigma_along, limits.margin / 2)  # it must lie clearly beyond, as far ranges are unsure
         if pose and not self._field.contains(x, y, limits.margin + doubt):
             return 0.0
@@ -102,7 +102,7 @@ class BallFinder:
     def _followed(
         self, stamp: float, seen: Sighting, blob: Blob, pose: Pose | None, limits: Limits
     ) -> tuple[Ball, BallRay]:
-        x, y, yaw = (*pose.outward(seen.x, seen.y), pose.yaw) if pose else (seen.x, seen.y, 0.0)
+        x, y, yaw = (*pose.transform_point(seen.x, seen.y), pose.yaw) if pose else (seen.x, seen.y, 0.0)
         along_x = math.cos(yaw + math.atan2(seen.y, seen.x)) ** 2
         along, across = seen.sigma_along**2, seen.sigma_across**2
         variances = along * along_x + across * (1 - along_x), along * (1 - along_x) + across * along_x
@@ -110,7 +110,7 @@ class BallFinder:
             self._track = BallTrack(stamp + seen.delay, x, y, variances, limits.scale)
         else:  # seen twice, so it was no shirt
             self._last_colour = blob.colour or self._last_colour
-        vx, vy = Pose(0.0, 0.0, -yaw).outward(*self._track.velocity)
+        vx, vy = Pose(0.0, 0.0, -yaw).transform_point(*self._track.velocity)
         x, y, radius = seen.x - seen.delay * vx, seen.y - seen.delay * vy, limits.wanted.radius
         ball = Ball(
             x, y, blob.u, blob.v, vx, vy, pose is not None, math.hypot(x, y) <= limits.near,

@@ -6,7 +6,7 @@ usual least likeness of 0.45 allows a misfit of 6.4. The figures were chosen on 
 
 import math
 
-from omnivision_ros.compiled import in_place, inlined
+from omnivision_ros.support.compiled import in_place, inlined
 from omnivision_ros.vision.features import SPOT, BlobRecord, fill_ratio
 
 _BLUR = 0.6  # pixels by which a width may be off

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from omnivision_ros.compiled import Array, compiled, in_place
 from omnivision_ros.geometry.ego_motion import EgoMotion, row_of
+from omnivision_ros.support.compiled import Array, compiled, in_place
 from omnivision_ros.vision.features import Blob, BlobRecord, Blobs, fill_ratio, table_of
 
 _FEWEST_PIXELS = 12

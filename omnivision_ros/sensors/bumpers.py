@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, lean_stretch
+from omnivision_ros.support.compiled import Array, compiled, typed_once
 from omnivision_ros.vision.features import Features
 
 COUNT = 9

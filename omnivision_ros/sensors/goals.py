@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.geometry.field import Field, Goal
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.goal_test import classes_of, least_width, stands_nearer
+from omnivision_ros.support.compiled import Array, compiled
 from omnivision_ros.vision.features import Blob, Blobs, Features, table_of
 
 _HEIGHTS = 0.6, 1.8  # the least and the most, over the goal's; a door is taller

@@ -18,7 +18,7 @@ from omnivision_ros.sensors.ball_finder import Ball, BallFinder, Limits
 from omnivision_ros.sensors.ball_ray import BallRay, ray_by_size
 from omnivision_ros.sensors.bumpers import Bumper, read_bumpers
 from omnivision_ros.sensors.goals import GoalReading, goals_by_colour, goals_by_pose
-from omnivision_ros.settings import Derived, Settings, setting
+from omnivision_ros.support.settings import Derived, Settings, setting
 from omnivision_ros.vision.boundary import is_beyond_carpet
 from omnivision_ros.vision.features import BLOB, Blobs, Features
 

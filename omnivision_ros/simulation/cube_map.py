@@ -6,11 +6,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from omnivision_ros.cameras.files import is_image
-from omnivision_ros.cameras.images import read_image
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.image_files import is_image, read_image
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 # In the robot frame: where each view looks, then its image's right and down.
 FACES = {

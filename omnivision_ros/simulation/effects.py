@@ -6,8 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 _NOISE_SHIFTS = 4096
 _LIGHT_CELLS = 600  # along the carpet

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.simulation.scene import BGR, BORDER, Box, Hall, Person, bgr_of
+from omnivision_ros.support.compiled import Array
 
 _DEEPEST = 2.5  # metres beyond the nearest place, within which things stand
 _BEHIND_CARPET = 0.6  # metres from the carpet's edge to a thing's middle, so that none overlaps it, nor a goal

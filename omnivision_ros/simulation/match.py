@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.simulation.scene import BALL_RADIUS, GRAVITY, Robot, Scene
+from omnivision_ros.support.compiled import Array
 
 _STEP = 0.04
 _SPEED, _ACCELERATION, _PERSONAL_SPACE = 2.2, 3.0, 1.3

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.simulation.scene import BALL_RADIUS, GRAVITY, ROBOT_HEIGHT, Person
+from omnivision_ros.support.compiled import Array
 
 _ROLLING = 0.5  # m/s^2 by which carpet slows the ball
 _BOUNCE = 0.6  # share of its speed that the ball keeps, off the floor or a panel
@@ -45,7 +45,7 @@ def driven(pose: Pose, velocity: tuple[float, float, float], seconds: float) -> 
     """The end of the arc that a steady velocity (forward, left, turning) gives."""
     forward, left, turn = (seconds * part for part in velocity)
     chord = float(np.sinc(turn / math.tau))
-    return pose.compose(Pose(*Pose(0.0, 0.0, turn / 2).outward(chord * forward, chord * left), turn))
+    return pose.compose(Pose(*Pose(0.0, 0.0, turn / 2).transform_point(chord * forward, chord * left), turn))
 
 
 class Slip(NamedTuple):

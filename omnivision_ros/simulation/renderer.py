@@ -6,7 +6,6 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import scaled_field, world_scale
@@ -19,6 +18,7 @@ from omnivision_ros.simulation.sight import Sights
 from omnivision_ros.simulation.smear import Smear
 from omnivision_ros.simulation.solids import BODY, Solids, flats_of, shadows_of
 from omnivision_ros.simulation.tracer import Ground, View, trace
+from omnivision_ros.support.compiled import Array
 
 _EMPTY_HALL = (112.0, 120.0, 126.0)  # blue, green and red
 _DECK = 0.25  # height of the robot's own top plate

@@ -43,7 +43,7 @@ class Suspension(NamedTuple):
     def _lean_at(self, pose_at: Callable[[float], Pose], time: float) -> tuple[float, float]:
         now, before, earlier = (pose_at(time - steps * _SETTLING) for steps in range(3))
         change = (now.x - 2 * before.x + earlier.x, now.y - 2 * before.y + earlier.y)
-        forward, left = Pose(0.0, 0.0, -now.yaw).outward(*change)
+        forward, left = Pose(0.0, 0.0, -now.yaw).transform_point(*change)
         lean = self.lean + self.sway / _SETTLING**2 * np.array([left, -forward])
         roll, pitch = (lean + self.shake * np.sin(_SHAKE_RATES * time)).clip(-MOST_LEAN, MOST_LEAN).tolist()
         return roll, pitch
@@ -54,7 +54,7 @@ class Suspension(NamedTuple):
         """Of a robot whose pose is known from 0.4 s before `time` until just after it."""
         now, later = pose_at(time), pose_at(time + _INSTANT)
         heading = now.yaw + wrap(later.yaw - now.yaw) / 2
-        forward, left = Pose(0.0, 0.0, -heading).outward(later.x - now.x, later.y - now.y)
+        forward, left = Pose(0.0, 0.0, -heading).transform_point(later.x - now.x, later.y - now.y)
         twist = forward / _INSTANT, left / _INSTANT, wrap(later.yaw - now.yaw) / _INSTANT
         lean, next_lean = self._lean_at(pose_at, time), self._lean_at(pose_at, time + _INSTANT)
         rates = (next_lean[0] - lean[0]) / _INSTANT, (next_lean[1] - lean[1]) / _INSTANT

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import Section, read_document
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.scale import BALL_LIMITS
 from omnivision_ros.simulation.effects import Effects
@@ -17,6 +15,8 @@ from omnivision_ros.simulation.motion import Slip
 from omnivision_ros.simulation.ride import MOST_LEAN, MOST_SWAY, Suspension
 from omnivision_ros.simulation.scene import BORDER, COLOURS, Box, Cable, Hall, Mat, Paint, Person, Robot
 from omnivision_ros.simulation.world import Script
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import Section, read_document
 
 _LONGEST = 3600.0  # seconds
 _MOST_LISTED = 50

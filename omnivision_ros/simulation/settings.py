@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from omnivision_ros.settings import Settings, setting
+from omnivision_ros.support.settings import Settings, setting
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import math
 
-from omnivision_ros.compiled import Array, inlined
+from omnivision_ros.support.compiled import Array, inlined
 
 # A solid's columns. Its middle line starts at X, Y and runs on by RUN_X, RUN_Y; it extends RADIUS to each side.
 # A panel has no RADIUS, and a round solid no run. A sphere's centre lies at TOP. COLOUR starts blue, green and red.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.simulation.ride import Motion
 from omnivision_ros.simulation.shapes import Vector
+from omnivision_ros.support.compiled import Array, in_place, inlined
 
 SECTORS = 128
 _LEAST_SKEW = 0.02  # m

@@ -5,8 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place
 from omnivision_ros.simulation.ride import Motion
+from omnivision_ros.support.compiled import Array, in_place
 
 _CELL = 4  # px, over which the flow is taken to be the same
 _STEP = 1.5  # px between samples; the lens's blur hides steps of this size

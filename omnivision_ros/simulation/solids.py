@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.simulation.effects import Effects
@@ -43,6 +42,7 @@ from omnivision_ros.simulation.shapes import (
     X,
     Y,
 )
+from omnivision_ros.support.compiled import Array
 
 Row = list[float]  # in the order of the columns in shapes.py
 BODY = (38, 34, 34)
@@ -109,10 +109,10 @@ def _person(person: Person) -> Iterator[Row]:
     pose, hip = Pose(person.x, person.y, person.yaw), _LEG[-1][-1]
     for side in (-1, 1):
         ahead, left = side * person.stride / 2, side * _STANCE
-        x, y = pose.outward(ahead + _SHOE_AHEAD, left)
+        x, y = pose.transform_point(ahead + _SHOE_AHEAD, left)
         yield _block(Mat(x, y, _SHOE_LENGTH, _SHOE_WIDTH, person.shoes, person.yaw), _SHOE_HEIGHT)
         for radius, bottom, top in _LEG:  # it leans from the foot to the hip
-            x, y = pose.outward(ahead * (1 - (bottom - _SHOE_HEIGHT) / hip), left)
+            x, y = pose.transform_point(ahead * (1 - (bottom - _SHOE_HEIGHT) / hip), left)
             yield _cylinder(x, y, radius, bottom, top, person.trousers)
     yield _cylinder(person.x, person.y, *_TORSO, person.shirt)
     yield _sphere(person.x, person.y, _TORSO[-1] + _HEAD_RADIUS, _HEAD_RADIUS, _SKIN)
@@ -172,7 +172,7 @@ def _cast_shadows(solids: Array, pose: Pose, effects: Effects, own_radius: float
     is_round = np.isin(solids[:, KIND], (CYLINDER, SPHERE))
     casters = np.vstack([solids[is_round], _cylinder(0, 0, own_radius, 0, _SHOULDER, BODY)])
     radius, bottom, top = casters[:, [RADIUS, BOTTOM, TOP]].T
-    run = np.array(Pose(0.0, 0.0, -pose.yaw).outward(*effects.slant))
+    run = np.array(Pose(0.0, 0.0, -pose.yaw).transform_point(*effects.slant))
     # A sphere's shadow is an ellipse, drawn as a stadium of the same length and width.
     steepness, is_sphere = math.hypot(*effects.slant), casters[:, KIND] == SPHERE
     stretch = radius * steepness / (1 + math.hypot(1, steepness))
@@ -184,6 +184,8 @@ def _cast_shadows(solids: Array, pose: Pose, effects: Effects, own_radius: float
 def shadows_of(scene: Scene, solids: Array, effects: Effects, own_radius: float) -> Array:
     """Those that the light casts, and the shade under robots, in the robot frame."""
     inward, robots = scene.pose.inverse(), scene.robots if effects.shade else ()
-    rows = [[*inward.outward(one.x, one.y), 0, 0, ROBOT_RADIUS + _SHADE_OVERHANG, effects.shade] for one in robots]
+    rows = [
+        [*inward.transform_point(one.x, one.y), 0, 0, ROBOT_RADIUS + _SHADE_OVERHANG, effects.shade] for one in robots
+    ]
     under = np.array(rows, float).reshape(-1, 6)
     return np.vstack([_cast_shadows(solids, scene.pose, effects, own_radius), under]) if effects.shadows else under

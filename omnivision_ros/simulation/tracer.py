@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.localization.field_map import LINES, FieldMap, offset_from
 from omnivision_ros.simulation.shapes import (
     COLOUR,
@@ -21,6 +20,7 @@ from omnivision_ros.simulation.shapes import (
     shade,
 )
 from omnivision_ros.simulation.sight import SECTORS, Sight, ray_of, spread_at
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 
 _SECTOR_ERROR = 0.005  # rad by which a ray's sector may be wrong
 _PAINT = 225.0  # grey level of the lines

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.geometry.rig import Rig
@@ -33,6 +32,7 @@ from omnivision_ros.simulation.scene import (
     Scene,
 )
 from omnivision_ros.simulation.solids import panels_of
+from omnivision_ros.support.compiled import Array
 
 COMMAND_LIFE = 0.5  # seconds, after which a robot that hears no more stops
 _REMEMBERED = 1.0  # seconds of commands that are kept, since the lean follows the recent past

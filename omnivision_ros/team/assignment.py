@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled
+from omnivision_ros.support.compiled import Array, compiled
 
 
 @compiled

@@ -9,8 +9,8 @@ from collections import deque
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.team.report import Report
 from omnivision_ros.team.world import WorldBall
 

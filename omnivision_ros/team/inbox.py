@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.team.report import Report, check_report
 
 REPORT_LIFE = 0.7  # seconds

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.team.report import ACROSS, ALONG, MARKER, NAME
 
 NO_MATCH = 1e3

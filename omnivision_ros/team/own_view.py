@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.pipeline import Result
 from omnivision_ros.sensors.ball_ray import BallRay
 from omnivision_ros.sensors.virtual import Ball
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.team.report import Report, SeenBall
 
 # Shares of a distance by which a usual calibration is off, along and across the line of sight.
@@ -67,13 +67,13 @@ def on_field(blank: Report, view: View) -> Report:
         reach = math.hypot(thing.x, thing.y)
         along = math.hypot(thing.sigma_along, sigma, _RANGE_ERROR * reach)
         across = math.hypot(thing.sigma_across, sigma, _BEARING_ERROR * reach, turn * reach)
-        return *pose.outward(thing.x, thing.y), min(along, 2.5), min(across, 2.5)
+        return *pose.transform_point(thing.x, thing.y), min(along, 2.5), min(across, 2.5)
 
     ball = None
     if seen := view.ball:
         x, y, along, across = placed(seen)
         is_known = seen.over_floor and math.hypot(seen.vx, seen.vy) < _FASTEST_BALL
-        velocity = Pose(0.0, 0.0, pose.yaw).outward(seen.vx, seen.vy) if is_known else (0.0, 0.0)
+        velocity = Pose(0.0, 0.0, pose.yaw).transform_point(seen.vx, seen.vy) if is_known else (0.0, 0.0)
         ball = SeenBall(x, y, *velocity, along, across, min(max(seen.velocity_sigma, 0.05), 5.0) if is_known else 5.0)
     rows = np.array([(*placed(obstacle), obstacle.marker, 0) for obstacle in view.obstacles], float).reshape(-1, 6)
     ray = view.ray and view.ray._replace(bearing=wrap(view.ray.bearing + pose.yaw))

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.sensors.ball_ray import BallRay
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 MOST_ROBOTS = 31
 MOST_OBSTACLES = 32

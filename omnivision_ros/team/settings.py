@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from omnivision_ros.obstacles.marker import MARKER_CODES
-from omnivision_ros.settings import Settings, setting
+from omnivision_ros.support.settings import Settings, setting
 
 _MARKERS = tuple(MARKER_CODES)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from omnivision_ros.compiled import Array, in_place, inlined
+from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.team.report import ALONG, MARKER, Report, Side
 
 _MEMORY = 0.8  # seconds over which evidence is averaged

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.team import kalman
 from omnivision_ros.team.assignment import cheapest_columns
 from omnivision_ros.team.report import ACROSS, ALONG, MARKER, NAME, Report

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _ROBOT_RADIUS = 0.25
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import Layout, yuv_at
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.geometry.ray_lookup import expect
+from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.vision.colours import BALL_COLOURS, BLACK, DARK_OFFSET, GREEN, ORANGE, YELLOW
 from omnivision_ros.vision.features import BLOB, BlobRecord
 from omnivision_ros.vision.label_image import LabelImage

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, inlined
+from omnivision_ros.support.compiled import Array, compiled, inlined
 
 _MARGIN = 0.1  # of a place's distance, which covers the error of the boundary and of the place
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import FORMAT_VERSION, MAX_BYTES, Section, read_document
-from omnivision_ros.errors import InputError
-from omnivision_ros.storage import replacing, user_path
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import FORMAT_VERSION, MAX_BYTES, Section, read_document
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.storage import replacing, user_path
 from omnivision_ros.vision.trained_colours import ALL, BINS, LABELS, RATIO_LIMITS, TrainedColours
 
 _NAMES = (*LABELS, ALL)

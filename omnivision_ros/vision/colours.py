@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
+from omnivision_ros.support.compiled import Array, in_place, inlined
 
 GREEN, WHITE, BLACK, ORANGE, YELLOW, BLUE, CYAN, MAGENTA = (1 << bit for bit in range(8))
 HIDDEN = 1 << 8  # no colour: marks a sample that shows the robot itself

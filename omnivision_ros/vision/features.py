@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, inlined
+from omnivision_ros.support.compiled import Array, inlined
 
 SPOT = 0  # the colour of a blob that was found by its shape alone
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
+from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.network import BARRIER_LOGIT, FOOT_OFFSET, OBSTACLE_LOGIT, OWN_LOGIT, PERSON_LOGIT
 from omnivision_ros.vision.panorama import CELL_COLUMNS, CELL_ROWS, COLUMNS, ROWS, TILTS, Panorama
 

@@ -2,8 +2,8 @@
 
 import math
 
-from omnivision_ros.cameras.pixels import Layout, yuv_at
-from omnivision_ros.compiled import Array, inlined
+from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.support.compiled import Array, inlined
 from omnivision_ros.vision.colours import GREEN, WHITE
 from omnivision_ros.vision.label_image import LabelImage
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled, in_place, typed_once
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import Layout
+from omnivision_ros.support.compiled import Array, compiled, in_place, typed_once
 from omnivision_ros.vision.colours import GREEN
 from omnivision_ros.vision.features import Blobs
 from omnivision_ros.vision.feet import BLOCKED, FOOT, find_feet

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import Layout, from_rgb, from_video_range, is_yuv
-from omnivision_ros.cameras.rows import read_row
-from omnivision_ros.compiled import Array, in_place, inlined
-from omnivision_ros.intrinsics import find_byte, prefetch
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import Layout, from_rgb, from_video_range, is_yuv
+from omnivision_ros.imaging.rows import read_row
+from omnivision_ros.support.compiled import Array, in_place, inlined
+from omnivision_ros.support.intrinsics import find_byte, prefetch
 from omnivision_ros.vision.colours import UNDECIDED, ColourTable, Palette, decide_entry, table_index
 
 _BLOCK = 32  # pixels: a vectorised loop takes what is left over one at a time

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
+from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.lanes import add, load_8, load_16, maximum, multiply, store
 
 DENSE, BLOCK, ADD_ENLARGED = range(3)

@@ -5,10 +5,10 @@ import math
 import cv2
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import Layout, yuv_at
-from omnivision_ros.compiled import Array, compiled, in_place
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.support.compiled import Array, compiled, in_place
 
 _PERIOD = 0.5  # seconds between looks
 _PATCH = 129  # samples across

@@ -2,8 +2,8 @@
 
 import math
 
-from omnivision_ros.cameras.pixels import Layout, read_pixels, yuv_at
-from omnivision_ros.compiled import Array, in_place
+from omnivision_ros.imaging.pixels import Layout, read_pixels, yuv_at
+from omnivision_ros.support.compiled import Array, in_place
 from omnivision_ros.vision.colours import DARK_OFFSET, NO_CARPET, ColourTable
 from omnivision_ros.vision.palette import learn_palette
 

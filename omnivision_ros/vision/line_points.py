@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.geometry.ray_lookup import expect, locate
 from omnivision_ros.geometry.scale import USUAL_HEIGHT
-from omnivision_ros.intrinsics import find_byte
+from omnivision_ros.support.compiled import Array, in_place, inlined
+from omnivision_ros.support.intrinsics import find_byte
 from omnivision_ros.vision.colours import GREEN, HIDDEN, VIVID, WHITE
 from omnivision_ros.vision.scanlines import Samples, Scanlines, step_at
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.layers import ADD_ENLARGED, BLOCK, DENSE, LAYER, ROOM
 from omnivision_ros.vision.panorama import CELL_COLUMNS, CELL_ROWS, COLUMNS, ROWS
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import Layout, yuv_at
-from omnivision_ros.compiled import Array, in_place, inlined
+from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.colours import DARK_OFFSET
 from omnivision_ros.vision.features import BlobRecord
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from omnivision_ros.cameras.images import read_image, read_opaque
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.image_files import read_image, read_opaque
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colours import BALL_COLOURS, ORANGE, SHOWN, UNCLASSIFIED, Colour
 from omnivision_ros.vision.trained_colours import LABELS, OTHER, UNPAINTED
 

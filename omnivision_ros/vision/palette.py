@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.vision.colours import DARK_OFFSET, NO_CARPET, Palette, balanced_rgb, hue_and_saturation
 
 _BINS = 32

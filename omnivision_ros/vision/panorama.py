@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import RGB, Layout, byte_at, from_rgb, from_video_range, is_yuv, raw_at
-from omnivision_ros.compiled import Array, in_place, inlined
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.pixels import RGB, Layout, byte_at, from_rgb, from_video_range, is_yuv, raw_at
+from omnivision_ros.support.compiled import Array, in_place, inlined
 
 COLUMNS, ROWS = 288, 56
 CELL_COLUMNS, CELL_ROWS = 3, 4  # samples that the network takes together

@@ -7,8 +7,8 @@ Lengths are in radii of that ellipse.
 
 import math
 
-from omnivision_ros.cameras.pixels import Layout, yuv_at
-from omnivision_ros.compiled import Array, in_place, inlined
+from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.colours import BLACK, DARK_OFFSET, GREEN
 from omnivision_ros.vision.features import BlobRecord
 from omnivision_ros.vision.label_image import LabelImage

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
+from omnivision_ros.imaging.pixels import Layout
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.vision.colours import WHITE
 from omnivision_ros.vision.feet import (
     BARRIER,

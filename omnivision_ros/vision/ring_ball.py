@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import read_pixels
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import read_pixels
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.colours import BLACK, BLUE, CYAN, DARK_OFFSET, GREEN, MAGENTA, ORANGE, WHITE, YELLOW
 from omnivision_ros.vision.features import Blob, Blobs, table_of
 from omnivision_ros.vision.label_image import LabelImage

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled, inlined
+from omnivision_ros.imaging.pixels import Layout
+from omnivision_ros.support.compiled import Array, compiled, inlined
 from omnivision_ros.vision.colours import CYAN
 from omnivision_ros.vision.features import BLOB, BlobRecord, distance_at_height, fill_ratio
 from omnivision_ros.vision.label_image import LabelImage

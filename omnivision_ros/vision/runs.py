@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
-from omnivision_ros.intrinsics import find_byte
+from omnivision_ros.support.compiled import Array, in_place, inlined
+from omnivision_ros.support.intrinsics import find_byte
 from omnivision_ros.vision.colours import VIVID
 from omnivision_ros.vision.label_image import LabelImage
 

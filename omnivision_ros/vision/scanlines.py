@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, in_place, inlined
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import USUAL_HEIGHT
+from omnivision_ros.support.compiled import Array, in_place, inlined
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colours import HIDDEN
 from omnivision_ros.vision.label_image import LabelImage
 

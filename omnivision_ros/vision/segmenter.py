@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled, typed_once
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import BALL_LIMITS, USUAL_BALL, USUAL_HEIGHT, league_scale
-from omnivision_ros.settings import Settings, setting
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import Layout
+from omnivision_ros.support.compiled import Array, compiled, typed_once
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.settings import Settings, setting
 from omnivision_ros.vision.blobs import find_blobs
 from omnivision_ros.vision.colour_file import load_colours
 from omnivision_ros.vision.colours import NO_CARPET, ColourTable, Palette

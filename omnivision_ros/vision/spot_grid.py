@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 INSIDE, OUTSIDE = 6, 12  # neighbours of a place, within a ball that lies there and round it
 _SPACING = 0.55  # this and the next two in ball radii

@@ -1,9 +1,9 @@
 """Finding the round things in a frame, and when to search for the ball by its shape."""
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import Layout
-from omnivision_ros.compiled import Array, compiled, typed_once
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import Layout
+from omnivision_ros.support.compiled import Array, compiled, typed_once
 from omnivision_ros.vision.features import Blobs
 from omnivision_ros.vision.label_image import LabelImage
 from omnivision_ros.vision.round_patches import fit_patches, is_plain_ball

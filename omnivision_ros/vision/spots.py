@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from omnivision_ros.cameras.pixels import Layout, yuv_at
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
+from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.vision.colours import BLACK, GREEN, ORANGE, VIVID
 from omnivision_ros.vision.features import BLOB, SPOT, BlobRecord
 from omnivision_ros.vision.label_image import LabelImage

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.pixels import read_pixels
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.imaging.pixels import read_pixels
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colours import TABLE_SHAPE, UNDECIDED, Colour
 
 UNPAINTED, OTHER = 0, 255  # labels beside the `Colour`s. `OTHER` marks what must have no class

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from gige.namespace import NoNamespaceError, loopback_only, require_isolation
-from omnivision_ros.cameras.device import FrameDroppedError
+from omnivision_ros.sources.device import FrameDroppedError
 
 ADDRESS = "127.0.0.1"
 DEADLINE = 20.0  # seconds; generous, since it only ends a test that has failed

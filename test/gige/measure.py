@@ -7,11 +7,11 @@ from contextlib import closing
 
 from gige.harness import ADDRESS, FakeCamera, whole_frames
 from gige.namespace import require_isolation, set_link
-from omnivision_ros.cameras.device import Request
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.gige.device import GigeDevice
-from omnivision_ros.cameras.live import LiveCamera
-from omnivision_ros.cameras.source import Outage
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.sources.device import Request
+from omnivision_ros.sources.gige.device import GigeDevice
+from omnivision_ros.sources.live import LiveCamera
+from omnivision_ros.sources.source import Outage
 
 REQUEST = Request(640, 480, 30, "bayer_rggb8")
 RUNS = 5

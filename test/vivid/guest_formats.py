@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from vivid import BARS, HDMI, PATH, PATIENCE, bars, colour_error
 
-from omnivision_ros.cameras.device import Mode
-from omnivision_ros.cameras.v4l2 import abi, modes
-from omnivision_ros.cameras.v4l2.formats import READINGS, fourcc
-from omnivision_ros.cameras.v4l2.handle import Handle
-from omnivision_ros.errors import InputError
+from omnivision_ros.sources.device import Mode
+from omnivision_ros.sources.v4l2 import abi, modes
+from omnivision_ros.sources.v4l2.formats import READINGS, fourcc
+from omnivision_ros.sources.v4l2.handle import Handle
+from omnivision_ros.support.errors import InputError
 
 BAYER = [f"bayer_{order}{bits}" for bits in (8, 16) for order in ("rggb", "grbg", "gbrg", "bggr")]
 COLOUR = ["yuyv", "yuv422_yuy2", "uyvy", "yuv422", "nv12", "nv21", "bgr8", "rgb8", "bgra8", "rgba8", *BAYER]

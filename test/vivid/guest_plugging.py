@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 from vivid import PATH, PATIENCE, bars, colour_error
 
-from omnivision_ros.cameras.device import DeviceLostError, Mode
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.opening import SourceSettings, open_source
-from omnivision_ros.cameras.source import Notice, Outage
-from omnivision_ros.cameras.v4l2.device import V4l2Device
-from omnivision_ros.errors import InputError
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.sources.device import DeviceLostError, Mode
+from omnivision_ros.sources.opening import SourceSettings, open_source
+from omnivision_ros.sources.source import Notice, Outage
+from omnivision_ros.sources.v4l2.device import V4l2Device
+from omnivision_ros.support.errors import InputError
 
 NOBODY = 65534
 WITH_METADATA = {"node_types": 0x20001, "meta_cap_nr": 0}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from vivid import PATIENCE, bars, colour_error
 
-from omnivision_ros.cameras.device import FrameDroppedError
-from omnivision_ros.errors import InputError
+from omnivision_ros.sources.device import FrameDroppedError
+from omnivision_ros.support.errors import InputError
 
 
 @pytest.fixture

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from omnivision_ros.cameras.device import Request
-from omnivision_ros.cameras.v4l2.controls import Controls
-from omnivision_ros.cameras.v4l2.device import V4l2Device
-from omnivision_ros.cameras.v4l2.handle import Handle
+from omnivision_ros.sources.device import Request
+from omnivision_ros.sources.v4l2.controls import Controls
+from omnivision_ros.sources.v4l2.device import V4l2Device
+from omnivision_ros.sources.v4l2.handle import Handle
 
 MODULE = "/run/vivid.ko"  # where `init` leaves it
 PATH = "/dev/video0"

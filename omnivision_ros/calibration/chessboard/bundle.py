@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from omnivision_ros.calibration.chessboard.corners import View
 from omnivision_ros.calibration.curves import Formula
 from omnivision_ros.calibration.unified import Unified
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _NUDGE = 1e-6
 _MOST_STEPS = 150

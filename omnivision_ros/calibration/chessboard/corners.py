@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _WORKING_SIDE = 1000  # px; the detectors are slow on larger images, and no better
 _UNTIL_STILL = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 40, 1e-3)

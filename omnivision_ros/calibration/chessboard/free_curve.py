@@ -9,8 +9,8 @@ from scipy.interpolate import CubicSpline
 from omnivision_ros.calibration.chessboard.bundle import Bundle, adjust
 from omnivision_ros.calibration.chessboard.corners import View
 from omnivision_ros.calibration.curves import SAMPLES, Formula
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.central import polar, tangential_shift
+from omnivision_ros.support.compiled import Array
 
 
 class FreeCurve(NamedTuple):

@@ -7,8 +7,8 @@ from omnivision_ros.calibration.chessboard.mirror_fit import check_fit
 from omnivision_ros.calibration.chessboard.survey import Survey
 from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.unified import Unified
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.rig_writer import Fit
+from omnivision_ros.support.errors import InputError
 
 _LEAST_TURN = np.radians(10)  # between boards; parallel ones fit any focal length
 _FOCAL_DOUBT = 0.03

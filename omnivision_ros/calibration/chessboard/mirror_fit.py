@@ -13,10 +13,10 @@ from omnivision_ros.calibration.chessboard.second_look import find_straightened,
 from omnivision_ros.calibration.chessboard.survey import FEWEST_VIEWS, Survey
 from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.unified import Unified
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import Optics, polar
 from omnivision_ros.geometry.rig_writer import Fit
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 WORST_RMS = 0.003  # of the image's shorter side: 1.4 px at 640x480
 _EXTRAPOLATION = 1.25  # of the outermost corner's radius

@@ -5,8 +5,8 @@ import numpy as np
 
 from omnivision_ros.calibration.chessboard.bundle import Model
 from omnivision_ros.calibration.chessboard.corners import Board, detections, is_chequered, refine_corners
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.mirror import rotation
+from omnivision_ros.support.compiled import Array
 
 _SIDE, _FOCAL = 560, 130.0  # px, of a virtual pinhole that takes in 130 degrees
 _BEARINGS = np.radians([0, 180, 90, 270, 45, 225, 135, 315])

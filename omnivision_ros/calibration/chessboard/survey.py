@@ -3,8 +3,8 @@
 import numpy as np
 
 from omnivision_ros.calibration.chessboard.corners import Board, View, find_corners
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 FEWEST_VIEWS, MOST_VIEWS = 4, 40
 _MOST_MISSES = 12  # kept for a second look

@@ -9,9 +9,9 @@ import numpy as np
 from omnivision_ros.calibration.field.ground import Ground
 from omnivision_ros.calibration.field.models import Model
 from omnivision_ros.calibration.field.sightings import Sighting, on_floor
-from omnivision_ros.compiled import Array, compiled
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.field_map import WALLS, FieldMap, cell_of, offset_from
+from omnivision_ros.support.compiled import Array, compiled
 
 _NUDGE = 1e-3
 _LEAST_SPREAD, _OUTLIER = 0.15, 2.2  # px, and spreads

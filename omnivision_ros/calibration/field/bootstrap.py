@@ -12,8 +12,8 @@ from omnivision_ros.calibration.field.carpet import sampled
 from omnivision_ros.calibration.field.placing import Layout, field_directions, placings
 from omnivision_ros.calibration.field.rough_fit import CENTRE, CURVE, POSE, RIG_SIZE, STATE_SIZE, TILT, UNIT_RADIUS
 from omnivision_ros.calibration.field.views import View, Views
-from omnivision_ros.compiled import Array
 from omnivision_ros.localization.field_map import LINES
+from omnivision_ros.support.compiled import Array
 
 FEWEST_POINTS = 40  # in a frame that is of any use
 _HORIZONS = (1.03, 1.07, 1.12, 1.2, 1.32, 1.5, 1.9, 3.5)  # radii, over that of the farthest lines

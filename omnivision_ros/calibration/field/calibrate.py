@@ -26,17 +26,17 @@ from omnivision_ros.calibration.field.settle import settle, settle_all
 from omnivision_ros.calibration.field.sightings import Sighting, locate, sightings_of, with_far_lines
 from omnivision_ros.calibration.field.survey import Survey
 from omnivision_ros.calibration.field.views import AXIS_SIGMA, distinct_frames, look_at
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.cameras.source import Odometry
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_writer import Fit
 from omnivision_ros.geometry.scale import scale_of, scaled_pose
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colour_file import load_colours
 from omnivision_ros.vision.segmenter import SegmentationSettings, check_frame
 

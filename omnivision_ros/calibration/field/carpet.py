@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 WORKING_SIDE = 480  # px: images are scaled until their shorter side is this long
 _DARK_OFFSET = 12.0  # grey levels added before dividing by brightness, so that noise in the dark has no colour

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from omnivision_ros.calibration.field.hand_eye import CENTRE_SIGMA, FRONT_SIGMA, Mount, from_odometry, from_turn
-from omnivision_ros.cameras.source import Odometry
+from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.remount import flipped, remounted
 from omnivision_ros.geometry.rig import Rig

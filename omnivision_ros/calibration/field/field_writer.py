@@ -8,11 +8,11 @@ import numpy as np
 import yaml
 
 from omnivision_ros.calibration.field.measures import RADIUS, Measures, X, Y
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import parse_document, read_typed
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field_file import field_from
-from omnivision_ros.typed_text import parse_mapping
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import parse_document, read_typed
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.typed_text import parse_mapping
 
 _HEADER = "# Measured by `omnivision calibrate field`. The length was kept, and sets the scale.\n"
 _DIGITS = 4

@@ -10,7 +10,7 @@ from omnivision_ros.calibration.field.fine_fit import Fitted, Measured
 from omnivision_ros.calibration.field.ground import FARTHEST, Ground
 from omnivision_ros.calibration.field.measures import Measure, Measures
 from omnivision_ros.calibration.field.models import RIPPLE
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _BANDS = (0, 1, 2, 3, 4, 6, FARTHEST)  # m, for a Middle Size robot
 _BAND_UNITS = (0.1, 0.2, 0.25, 0.5, 1, 2, 5)  # m: round numbers that stand in for the robot's scale

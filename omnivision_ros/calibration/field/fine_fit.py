@@ -11,11 +11,11 @@ from omnivision_ros.calibration.field.ground import Ground
 from omnivision_ros.calibration.field.measures import Measures
 from omnivision_ros.calibration.field.models import CurveModel, Model
 from omnivision_ros.calibration.field.sightings import Sighting
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.field_map import shapes_of
+from omnivision_ros.support.compiled import Array
 
 _SAME_PLACE = 0.06, 0.03  # m for a Middle Size robot, and rad: frames this near each other show the same
 _SMOOTH_ENOUGH = 0.6  # px of a usual residual, per 480 of the image's side, below which no ripples are tried

@@ -12,9 +12,9 @@ from omnivision_ros.calibration.field.measuring import measure_from_outline, mea
 from omnivision_ros.calibration.field.placing import Layout
 from omnivision_ros.calibration.field.refusal import CalibrationError, picture_of
 from omnivision_ros.calibration.field.rough_fit import CENTRE, CURVE, RIG_SIZE, TILT, UNIT_RADIUS
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 _LEAST_CARPET = 0.02  # share of the image
 _LEAST_SHARE = 0.2  # of the lines in the frames that fit, which a rig must explain

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.pose import Pose, wrap
+from omnivision_ros.support.compiled import Array
 
 _STRIDES = (1, 2, 4, 8, 16)  # frames between the two ends of a step
 _FEWEST_POSES = 5

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from omnivision_ros.calibration.field.rim import Circle
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 _BEARINGS = 1440
 _BODY_REACH = 2.6  # radii of floor that the body can hide, being tall

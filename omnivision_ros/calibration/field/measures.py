@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.field import Field
+from omnivision_ros.support.compiled import Array
 
 X, Y, RADIUS = 0, 1, 2
 _SAME = 0.6  # line widths within which two coordinates are one, as are a line's end and the wall that it meets

@@ -11,8 +11,8 @@ from omnivision_ros.calibration.field.measures import RADIUS, Measures, Y
 from omnivision_ros.calibration.field.placing import Layout
 from omnivision_ros.calibration.field.rough_fit import CURVE, POSE, TILT
 from omnivision_ros.calibration.field.views import View
-from omnivision_ros.compiled import Array
 from omnivision_ros.localization.field_map import shapes_of
+from omnivision_ros.support.compiled import Array
 
 _RATIOS = np.geomspace(0.72, 1.4, 29)  # of a true measure to the file's, which may be a quarter off
 _POINTS_IN_ALL = 1300

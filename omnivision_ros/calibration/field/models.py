@@ -9,12 +9,12 @@ import numpy as np
 
 from omnivision_ros.calibration.field.outline import Outline
 from omnivision_ros.calibration.field.rim import fit_circle
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.central import CentralRig
 from omnivision_ros.geometry.mirror import Hyperbolic, MirrorRig
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.support.compiled import Array
 
 RIPPLE = "ripple"
 _TILTS = [(0.0, 0.0), *((0.025 * math.cos(i * math.pi / 3), 0.025 * math.sin(i * math.pi / 3)) for i in range(6))]
@@ -187,7 +187,7 @@ class CurveModel(Model):
         wanted = np.arctan2(distances, other.viewpoint) - np.interp(radii, self._radii, self._angles)
         terms = np.linalg.solve(waves.T @ waves + 1e-5 * np.eye(len(_CURVE_SIGMAS)), waves.T @ wanted)
         start = self._start
-        lean = Pose(0.0, 0.0, (other.front - start.front) * (1 if start.mirrored else -1)).outward(*other.tilt)
+        lean = Pose(0.0, 0.0, (other.front - start.front) * (1 if start.mirrored else -1)).transform_point(*other.tilt)
         tilt, shift = (
             (lean - start.tilt) / self.sigmas["roll"],
             (other.centre - start.lens_pixel) / self.sigmas["centre u"],

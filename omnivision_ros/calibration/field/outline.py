@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from omnivision_ros.calibration.field.rim import Circle
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.radial import RadialRig
+from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.lens_watch import LensWatch
 
 _BODY_SHARE = 0.19  # of the rim's radius, as a rule

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.localization.field_map import LINES, WALLS, FieldMap, cell_of, map_field, offset_from
+from omnivision_ros.support.compiled import Array, compiled, in_place
 
 _ANGLE_BINS = 90  # over a quarter turn
 _ANGLE_SIGMA = 3.0  # bins

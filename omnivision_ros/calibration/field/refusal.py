@@ -7,8 +7,8 @@ import numpy as np
 
 from omnivision_ros.calibration.field import rough_fit
 from omnivision_ros.calibration.field.bootstrap import Bootstrap, Placed
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 _MOST_SHOWN = 4
 _CARPET, _LINE, _RIM, _FIELD = (120, 0, 120), (0, 0, 255), (255, 255, 0), (0, 255, 255)

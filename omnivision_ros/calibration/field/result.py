@@ -8,9 +8,9 @@ from omnivision_ros.calibration.field.adjust import Adjustment, Residuals
 from omnivision_ros.calibration.field.ground import Ground
 from omnivision_ros.calibration.field.measures import Measures
 from omnivision_ros.calibration.field.sightings import Sighting
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.rig_writer import Fit
+from omnivision_ros.support.compiled import Array
 
 _GAIN, _GREAT_GAIN = 0.9, 0.5  # shares of an older rig's misfit
 _OTHER_MOUNT = 3.0  # sigmas by which a measured centre or front must differ from an older rig's

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from omnivision_ros.calibration.field.carpet import WORKING_SIDE, sampled
-from omnivision_ros.compiled import Array
+from omnivision_ros.support.compiled import Array
 
 _DARK_OFFSET = 15.0  # grey levels added before the logarithm, so that noise in the dark makes no edge
 _LEAST_SLOPE = 0.02  # of log brightness, per px

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from omnivision_ros.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.localization.field_map import WALLS, FieldMap, offset_from
+from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 
 CENTRE, CURVE, TILT, POSE = slice(0, 2), slice(2, 6), slice(6, 8), slice(8, 11)
 RIG_SIZE, STATE_SIZE = 8, 11

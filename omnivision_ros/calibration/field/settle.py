@@ -9,8 +9,8 @@ from omnivision_ros.calibration.field.adjust import Adjustment
 from omnivision_ros.calibration.field.ground import FARTHEST, Ground
 from omnivision_ros.calibration.field.models import Model
 from omnivision_ros.calibration.field.sightings import Sighting, locate
-from omnivision_ros.compiled import Array
-from omnivision_ros.parallel import cores, in_order
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.parallel import cores, in_order
 
 _NEAR = 5.5  # metres within which a rough rig is good enough to recognise lines
 _TRIAL_FRAMES, _TRIALS = 4, 5

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from omnivision_ros.calibration.field.ground import Ground
-from omnivision_ros.compiled import Array
 from omnivision_ros.geometry.ego_motion import RowModel
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.field_map import LINES, WALLS
 from omnivision_ros.localization.points import thinned, usable_points
 from omnivision_ros.localization.search import search
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.features import Features
 
 _POINTS_IN_ALL = 4000

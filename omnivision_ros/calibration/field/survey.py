@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.localizer import Localizer
+from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 from omnivision_ros.vision.segmenter import SegmentationSettings, Segmenter
 

@@ -9,9 +9,9 @@ import numpy as np
 from omnivision_ros.calibration.field import MOST_FRAMES
 from omnivision_ros.calibration.field.carpet import WORKING_SIDE, Carpet, find_carpet, find_lines, find_wall_feet
 from omnivision_ros.calibration.field.rim import Circle, body_centre, find_edges, find_rim, vanishing_point
-from omnivision_ros.cameras.frame import Frame
-from omnivision_ros.compiled import Array
+from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.field_map import LINES, WALLS
+from omnivision_ros.support.compiled import Array
 
 _MIRROR_RADIUS = 0.55 * WORKING_SIDE  # px, to which a mirror that fills little of its image is enlarged
 _NEAR_LINE = 4.5  # px within which a line that was found accounts for one that is expected

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from omnivision_ros.calibration.importing.imported import DistanceTable, Hints, Imported, image_size
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import MAX_ROWS
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import MAX_ROWS
+from omnivision_ros.support.errors import InputError
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 UNITS = {"m": r"m|met(er|re)s?", "cm": r"cm|centimet(er|re)s?", "mm": r"mm|millimet(er|re)s?"}

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from omnivision_ros.calibration.unified import Unified
-from omnivision_ros.cameras.images import MAX_IMAGE_SIDE
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
 from omnivision_ros.geometry.central import Optics
 from omnivision_ros.geometry.rig_writer import Fit
+from omnivision_ros.imaging.image_files import MAX_IMAGE_SIDE
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 
 class Hints(NamedTuple):

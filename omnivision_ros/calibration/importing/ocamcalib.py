@@ -8,9 +8,9 @@ from numpy.polynomial.polynomial import polyval
 
 from omnivision_ros.calibration.curves import SAMPLES, Formula, corner_radius, tabulate
 from omnivision_ros.calibration.importing.imported import Hints, Imported, image_size
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
-from omnivision_ros.typed_text import COMMA_HINT, comma_hint
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
+from omnivision_ros.support.typed_text import COMMA_HINT, comma_hint
 
 _MOST_COEFFICIENTS = 100
 _SIGNATURE = re.compile(r"^[ \t]*#.*(direct mapping|ocam_model|affine parameters)", re.IGNORECASE | re.MULTILINE)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from omnivision_ros.calibration.importing.tool_section import ToolSection
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.errors import InputError
 
 _KEYS = {"width": "image_width", "height": "image_height", "camera matrix": "camera_matrix", "distortion": "D"}
 _HEADING = re.compile(r"^[ \t]*camera matrix\s*$", re.MULTILINE | re.IGNORECASE)

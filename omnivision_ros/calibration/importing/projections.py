@@ -12,8 +12,8 @@ from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.importing.imported import Hints, Imported, image_size
 from omnivision_ros.calibration.importing.tool_section import ToolSection
 from omnivision_ros.calibration.unified import Unified
-from omnivision_ros.compiled import Array
-from omnivision_ros.errors import InputError
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
 
 _MATRIX_KEYS = ("camera_matrix", "cameraMatrix", "Camera_Matrix", "K", "k")
 _DISTORTION_KEYS = ("distortion_coefficients", "distCoeffs", "Distortion_Coefficients", "dist_coeffs", "D", "d")

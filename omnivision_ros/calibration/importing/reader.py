@@ -9,9 +9,9 @@ from omnivision_ros.calibration.importing.ocamcalib import is_ocamcalib, read_oc
 from omnivision_ros.calibration.importing.ost import is_ost, parse_ost
 from omnivision_ros.calibration.importing.projections import read_projection
 from omnivision_ros.calibration.importing.tool_section import parse_tool_file
-from omnivision_ros.errors import InputError, naming
-from omnivision_ros.storage import read_at_most
-from omnivision_ros.typed_text import decode_text
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.storage import read_at_most
+from omnivision_ros.support.typed_text import decode_text
 
 MAX_BYTES = 8 << 20
 MAX_LINES = 200_000

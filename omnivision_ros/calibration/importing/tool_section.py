@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from omnivision_ros.compiled import Array
-from omnivision_ros.documents import Section
-from omnivision_ros.errors import InputError, naming
-from omnivision_ros.typed_text import COMMA_HINT, MAX_DEPTH, MAX_VALUES, parse_mapping
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.documents import Section
+from omnivision_ros.support.errors import InputError, naming
+from omnivision_ros.support.typed_text import COMMA_HINT, MAX_DEPTH, MAX_VALUES, parse_mapping
 
 
 class ToolSection(Section):

@@ -1,1 +1,0 @@
-"""Sources of stamped frames, and the pixel formats that they come in."""

@@ -1,0 +1,185 @@
+"""The console's view of running nodes. While no page is open it has no node, and so no subscription."""
+
+import functools
+import math
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.exceptions import NameValidationException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
+from rclpy.validate_namespace import validate_namespace
+from rclpy.validate_topic_name import validate_topic_name
+
+from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Other, Sight, TeamPicture
+from omnivision_ros.geometry.odometry import Odometry
+from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.messages.packer import Message, pose_of, stamp_of
+from omnivision_ros.messages.results import POSE
+from omnivision_ros.nodes.display import INPUTS
+from omnivision_ros.ros.image_subscriber import TOPIC, ImageInlet
+from omnivision_ros.ros.topics import Bus, message_type, subscribe
+from omnivision_ros.support.errors import InputError
+
+_KEPT = 12  # frames whose results may still come
+_PATIENCE = 0.5  # seconds without a whole set of results, after which frames are shown with what there is
+_SILENCE = 3.0
+_MOST_REPORTERS, _LONGEST_TEXT = 40, 300
+_LEVELS = {b"\0": OK, b"\1": WARN}
+
+
+def _team_picture(world: Message) -> TeamPicture:
+    robots = [Other(robot.id, robot.mate, robot.position.x, robot.position.y) for robot in world.robots]
+    ball = world.ball.position.x, world.ball.position.y
+    is_known = world.ball.known and math.isfinite(sum(ball))
+    return TeamPicture([robot for robot in robots if math.isfinite(robot.x + robot.y)], ball if is_known else None)
+
+
+class _Watcher(Node):
+    """Joins each image with its results. It has `bus` and `drop` for the sake of `ImageInlet`."""
+
+    def __init__(
+        self, context: Any, namespace: str, image_topic: str, offer: Callable[[Sight], None], odometry: deque[Odometry]
+    ) -> None:
+        remap = ["--ros-args", "-r", f"{TOPIC}:={image_topic}"]
+        options = {"enable_rosout": False, "start_parameter_services": False}
+        super().__init__(f"console_{os.getpid()}", context=context, namespace=namespace, cli_args=remap, **options)
+        self.bus, self._offer = Bus(), offer
+        self._image_topic, self._prefix = self.resolve_topic_name(TOPIC), namespace.strip("/")
+        self._parts: dict[int, dict[str, Any]] = {}
+        self._reports: dict[str, tuple[float, Health]] = {}
+        self._team, self._fault = (-math.inf, TeamPicture()), (-math.inf, "")
+        self._imaged = self._joined = time.monotonic()
+        for topic, (kind, unpack) in INPUTS.items():
+            subscribe(self, topic, kind, unpack, functools.partial(self._collect, topic), 5)
+        self.create_subscription(message_type("omnivision_ros/World"), "world", self._on_world, 1)
+        self.create_subscription(message_type("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._on_report, 30)
+        self._odometry = odometry
+        self.create_subscription(message_type("nav_msgs/Odometry"), "odom", self._on_odometry, qos_profile_sensor_data)
+        self._start = self.create_publisher(message_type(POSE), "initialpose", 1)
+        self._images = ImageInlet(self, functools.partial(self._collect, "frame"))
+        self.create_timer(0.2, self._images.refresh)
+
+    def destroy_node(self) -> None:
+        self._images.close()  # the node alone would leave its subscription to the images open
+        super().destroy_node()
+
+    def drop(self, reason: str) -> None:
+        self._fault = time.monotonic(), reason
+
+    def _on_odometry(self, message: Message) -> None:
+        if math.isfinite(sum(pose := pose_of(message.pose.pose))):
+            self._odometry.append(Odometry(stamp_of(message) / 1e9, pose))
+
+    def start_near(self, pose: Pose) -> None:
+        message = message_type(POSE)()  # with no frame, it is taken to be in the nodes' own map frame
+        place, turn = message.pose.pose.position, message.pose.pose.orientation
+        place.x, place.y, turn.z, turn.w = pose.x, pose.y, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
+        self._start.publish(message)
+
+    def _on_world(self, world: Message) -> None:
+        self._team = time.monotonic(), _team_picture(world)
+
+    def _collect(self, name: str, stamp: int, value: Any) -> None:
+        parts, now = self._parts.setdefault(stamp, {}), time.monotonic()
+        parts[name] = value
+        if name == "features" and self._images.intake.restamped:
+            parts["frame"] = self._images.intake.restamped
+        if len(self._parts) > _KEPT:
+            del self._parts[next(iter(self._parts))]
+        if name == "frame":
+            self._imaged = now
+        if len(parts) > len(INPUTS):
+            self._joined = now
+            self._offer(self._sight(self._parts.pop(stamp)))
+        elif name == "frame" and now - self._joined > _PATIENCE:  # a node is missing; the frame before has the rest
+            earlier = [each for each in self._parts.values() if "frame" in each and each is not parts]
+            self._offer(self._sight(earlier[-1] if earlier else parts))
+
+    def _sight(self, parts: dict[str, Any]) -> Sight:
+        status, ball = parts.get("pose_status"), parts["ball"].ball if "ball" in parts else None
+        pose, ambiguous = (status.pose, status.ambiguous) if status else (None, False)
+        obstacles = [obstacle[:2] for obstacle in parts.get("obstacles", ())]
+        team = self._team[1] if time.monotonic() - self._team[0] < _SILENCE else TeamPicture()
+        return Sight(parts["frame"], parts.get("features"), pose, ambiguous, ball and ball[:2], obstacles, team)
+
+    def _on_report(self, report: Message) -> None:
+        for status in report.status:
+            prefix, _, name = status.name[:_LONGEST_TEXT].lstrip("/").rpartition("/")
+            if prefix == self._prefix and (name in self._reports or len(self._reports) < _MOST_REPORTERS):
+                values = {pair.key: pair.value[:12] for pair in status.values}
+                figures = (values.get(key, "") for key in ("rate_hz", "ms", "dropped"))
+                health = Health(name, _LEVELS.get(status.level, ERROR), status.message[:_LONGEST_TEXT], *figures)
+                self._reports[name] = time.monotonic(), health
+
+    def health(self) -> list[Health]:
+        now, rows = time.monotonic(), []
+        if now - self._fault[0] < _SILENCE:
+            rows.append(Health("console", ERROR, self._fault[1]))
+        elif now - self._imaged > _SILENCE:
+            rows.append(Health("console", ERROR, f"nothing arrives on {self._image_topic}"))
+        for name, (when, health) in sorted(self._reports.copy().items()):
+            rows.append(health if now - when < _SILENCE else Health(name, ERROR, "has stopped reporting"))
+        return rows
+
+
+class RobotFeed(Feed):
+    is_robot = True
+
+    def __init__(self, namespace: str, image_topic: str = TOPIC) -> None:
+        super().__init__()
+        self._namespace, self._image_topic = f"/{namespace.strip('/')}", image_topic
+        try:
+            validate_namespace(self._namespace)
+            validate_topic_name(image_topic)
+        except NameValidationException as error:
+            raise InputError(" ".join(str(error).split()).rstrip(" ^")) from None
+        self.name = f"ros:{self._namespace}"
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self._watcher: _Watcher | None = None
+        self._thread: threading.Thread | None = None
+        self._unwatched = threading.Event()
+
+    def watch(self, is_watched: bool) -> None:
+        if is_watched and self._thread is None:
+            self._unwatched.clear()
+            self._thread = threading.Thread(target=self._spin, daemon=True)
+            self._thread.start()
+        elif not is_watched and self._thread is not None:
+            self._unwatched.set()
+            self._thread.join()
+            self._thread = self._watcher = self._latest = None
+
+    def start_near(self, pose: Pose) -> None:
+        if self._watcher:
+            self._watcher.start_near(pose)
+
+    def _spin(self) -> None:
+        executor = SingleThreadedExecutor(context=self._context)
+        self._watcher = watcher = _Watcher(
+            self._context, self._namespace, self._image_topic, self._offer, self.odometry
+        )
+        executor.add_node(watcher)
+        try:
+            while not self._unwatched.is_set():
+                executor.spin_once(timeout_sec=0.2)
+        finally:
+            executor.shutdown()
+            watcher.destroy_node()
+
+    def health(self) -> list[Health]:
+        if self._thread and not self._thread.is_alive():
+            return [Health("console", ERROR, "its ROS node has failed; the terminal says why")]
+        return self._watcher.health() if self._watcher else []
+
+    def close(self) -> None:
+        self.watch(False)
+        self._context.try_shutdown()

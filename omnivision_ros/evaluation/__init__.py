@@ -1,0 +1,1 @@
+"""Seeing how well it works: the demo, the benchmark, the soak and the doctor."""

@@ -1,0 +1,1 @@
+"""Setting DDS up to carry images."""

@@ -1,0 +1,31 @@
+"""Setting a process up to carry images: threads, memory, Fast DDS and the executor."""
+
+import ctypes
+import importlib
+import os
+from contextlib import suppress
+from typing import Any
+
+from omnivision_ros.ros.dds.fast_dds import set_up_fast_dds
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of the C library's `mallopt`
+_LARGEST_REUSED = 32 << 20  # bytes
+
+
+def tune_process() -> None:
+    """Call it before NumPy is imported and `rclpy.init`."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
+    # Else each image's memory goes back to the system, and getting it again takes longer than the frame's work.
+    with suppress(AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
+        mallopt(_TRIM_THRESHOLD, _LARGEST_REUSED)
+    set_up_fast_dds()
+
+
+def new_executor() -> Any:
+    """The usual one lists every timer and service of every node again for each message."""
+    try:
+        return importlib.import_module("rclpy.experimental").EventsExecutor()
+    except (ImportError, AttributeError):  # Humble, and Jazzy's first releases
+        return importlib.import_module("rclpy.executors").SingleThreadedExecutor()

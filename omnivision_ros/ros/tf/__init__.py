@@ -1,0 +1,1 @@
+"""Reading and joining the robot's TF tree."""

@@ -1,0 +1,97 @@
+"""Topics between the nodes. Within one process the library's own objects are handed over, and no message is built."""
+
+import array
+import functools
+import importlib
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from rclpy.node import Node
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+from omnivision_ros.messages.features import FEATURES
+from omnivision_ros.messages.packer import Message, Packer, stamp_of
+from omnivision_ros.messages.wire import read_header
+from omnivision_ros.support.compiled import Array
+from omnivision_ros.support.errors import InputError
+
+Value = TypeVar("Value")
+Listener = Callable[[int, Value], None]
+
+
+@functools.cache
+def message_type(name: str, folder: str = "msg") -> Any:
+    package, kind = name.split("/")
+    return getattr(importlib.import_module(f"{package}.{folder}"), kind)
+
+
+class RosPacker(Packer):
+    def new(self, name: str) -> Message:
+        return message_type(name)()
+
+    def floats(self, values: ArrayLike) -> "array.array[float]":
+        return array.array("f", np.asarray(values, np.float32).tobytes())
+
+    def octets(self, values: Array) -> "array.array[int]":
+        return array.array("B", values.tobytes())
+
+
+class Outlet(Generic[Value]):
+    """A topic that a node sends. `pack` gives a message, its bytes or None, and runs only while someone subscribes."""
+
+    is_urgent = True  # False for what listeners turn into the results that are waited for
+
+    def __init__(self, node: Node, topic: str, kind: str, pack: Callable[[int, Value], Message], depth: int) -> None:
+        overridable = QoSOverridingOptions.with_default_policies()
+        self._publisher = node.create_publisher(message_type(kind), topic, depth, qos_overriding_options=overridable)
+        self._pack = pack
+        self.listeners: list[Listener[Value]] = []
+
+    @property
+    def audience(self) -> int:
+        return len(self.listeners) + int(self._publisher.get_subscription_count())
+
+    def send(self, stamp: int, value: Value) -> None:
+        if self.is_urgent:
+            self.publish(stamp, value)
+        for listener in self.listeners:
+            listener(stamp, value)
+        if not self.is_urgent:
+            self.publish(stamp, value)
+
+    def publish(self, stamp: int, value: Value) -> None:
+        """To other processes alone."""
+        if self._publisher.get_subscription_count() and (message := self._pack(stamp, value)) is not None:
+            self._publisher.publish(message)
+
+
+def subscribe(
+    node: Any, topic: str, kind: str, unpack: Callable[[Message], Value], listener: Listener[Value], qos: Any
+) -> Any:
+    """The node's `drop` hears of what cannot be unpacked."""
+    is_raw = kind == FEATURES
+
+    def receive(message: Message) -> None:
+        try:
+            value = unpack(message)
+        except InputError as error:
+            return node.drop(f"{topic}: {error}")
+        return listener(read_header(message)[1] if is_raw else stamp_of(message), value)
+
+    return node.create_subscription(message_type(kind), topic, receive, qos, raw=is_raw)
+
+
+class Bus(dict[str, Outlet[Any]]):
+    """The outlets of this process, by full topic name, and what else its nodes share."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.tf: Any = None  # the `TfPort`, once a node has asked for it
+        self.camera_frame = ""  # of this process's own images
+        self.adopters: list[Packer] = []  # of the nodes that were given no `base_frame`
+
+    def adopt_base_frame(self, frame: str) -> None:
+        for packer in self.adopters:
+            packer.base_frame = frame

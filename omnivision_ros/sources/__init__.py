@@ -1,0 +1,1 @@
+"""Sources of stamped frames: files, bags, cameras and the simulator."""
