@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.support.compiled import Array, compiled, inlined
 
-_MOST_STRETCH = 4.0  # a lean may lift a far point's ray over the horizon; its range grows by this factor at most
-_NEAR, _FAR = 1.5, 7.0  # viewpoint heights, at which the rows of the floor are sampled
+_MAX_STRETCH = 4.0  # a lean may lift a far point's ray over the horizon; its range grows by this factor at most
+_NEAR, _FAR = 1.5, 7.0  # viewpoint heights: the radii of the two circles on the floor to which `RowModel` is fitted
+_FIT_BEARINGS = 24  # samples on each circle
+_MIN_FIT_SAMPLES = 4  # one more than the fit has unknowns
 
 
 class RowModel(NamedTuple):
@@ -32,28 +34,33 @@ class RowModel(NamedTuple):
 
     @classmethod
     def of(cls, rig: Rig) -> "RowModel":
-        bearings = np.linspace(0, math.tau, 24, endpoint=False)
-        ways = np.column_stack([np.cos(bearings), np.sin(bearings), np.ones(len(bearings))])
-        fits, ranges = [], rig.viewpoint_height * np.array([_NEAR, _FAR])
-        for distance in ranges:
-            rows = (rig.floor_to_pixel(distance * ways[:, :2])[:, 1] + 0.5) / rig.height - 0.5
-            shows = np.isfinite(rows)
-            if shows.sum() > 3:
-                fits.append(np.linalg.lstsq(ways[shows], rows[shows], rcond=None)[0])
-        if len(fits) < 2:  # a mirror that shows one band of the floor
-            return cls(float(fits[0][2]), float(fits[0][0]), float(fits[0][1]), 0.0) if fits else cls()
-        near, far = fits
-        ratio = math.hypot(*far[:2]) / math.hypot(*near[:2])
-        half_range = max(float(ranges.prod() * (ratio - 1) / max(ranges[1] - ratio * ranges[0], 1e-6)), 0.0)
-        per_x, per_y = (far[:2] * (1 + half_range / ranges[1])).tolist()
-        return cls(float(far[2]), per_x, per_y, half_range)
+        """Fit `centre + (per_x * x + per_y * y) / (range + half_range)` to two circles, by linear least squares."""
+        bearings = np.linspace(0, math.tau, _FIT_BEARINGS, endpoint=False)
+        design = np.column_stack([np.cos(bearings), np.sin(bearings), np.ones(len(bearings))])
+        near_range, far_range = rig.viewpoint_height * np.array([_NEAR, _FAR])
+        fits = []
+        for distance in (near_range, far_range):
+            rows = (rig.floor_to_pixel(distance * design[:, :2])[:, 1] + 0.5) / rig.height - 0.5
+            visible = np.isfinite(rows)
+            if visible.sum() >= _MIN_FIT_SAMPLES:
+                fits.append(np.linalg.lstsq(design[visible], rows[visible], rcond=None)[0].tolist())
+        if not fits:
+            return cls()
+        per_x, per_y, centre = fits[-1]
+        if len(fits) == 1:  # the mirror shows only one of the circles
+            return cls(centre, per_x, per_y, half_range=0.0)
+        near_per_x, near_per_y, _ = fits[0]
+        ratio = math.hypot(per_x, per_y) / math.hypot(near_per_x, near_per_y)
+        half_range = max(float(near_range * far_range * (ratio - 1) / max(far_range - ratio * near_range, 1e-6)), 0.0)
+        to_horizon = float(1 + half_range / far_range)
+        return cls(centre, per_x * to_horizon, per_y * to_horizon, half_range)
 
 
 class EgoMotion(NamedTuple):
-    """At the middle row's exposure, in the level robot frame. The defaults change nothing."""
+    """The robot's lean and velocity at the middle row's exposure, in the level robot frame. Defaults: at rest."""
 
-    roll: float = 0.0
-    pitch: float = 0.0
+    roll: float = 0.0  # rad
+    pitch: float = 0.0  # rad
     lean_sigma: float = 0.0  # rad, of each of those two
     height: float = 1.0  # m, of the viewpoint
     vx: float = 0.0  # m/s
@@ -68,13 +75,14 @@ AT_REST = EgoMotion()
 
 @inlined
 def row_of(rows: RowModel, x: float, y: float) -> float:
+    """The image row of the floor point x, y (m, robot frame), as a share of the image's height."""
     return rows.centre + (rows.per_x * x + rows.per_y * y) / (math.sqrt(x * x + y * y) + rows.half_range + 1e-9)
 
 
 @inlined
 def stretch_by(shrink: float) -> float:
-    """The factor on a range, from `(pitch * x - roll * y) / height`."""
-    return 1 / max(1 + shrink, 1 / _MOST_STRETCH)
+    """The homography's factor on a range, where `shrink` is `(pitch * x - roll * y) / height`."""
+    return 1 / max(1 + shrink, 1 / _MAX_STRETCH)
 
 
 @inlined
@@ -92,26 +100,29 @@ def deskewed(motion: EgoMotion, x: float, y: float) -> tuple[float, float]:
 
 @inlined
 def lean_error(motion: EgoMotion, distance: float) -> float:
-    """The sigma in m that the doubt about the lean gives to a range on the floor."""
+    """The sigma in m that the uncertainty of the lean gives to a range on the floor."""
     return motion.lean_sigma * distance**2 / motion.height
 
 
 @compiled
 def levelled_points(motion: EgoMotion, points: Array) -> Array:
-    """Rows as in `Features`, with the lean undone. Each stays on its ray."""
+    """Undo the lean for rows of x, y, and the metres per pixel along and across the bearing, which stays the same."""
     level = np.empty_like(points)
     for i in range(len(points)):
-        stretch = lean_stretch(motion, points[i, 0], points[i, 1])
-        level[i, 0], level[i, 1] = stretch * points[i, 0], stretch * points[i, 1]
-        level[i, 2], level[i, 3] = stretch**2 * points[i, 2], stretch * points[i, 3]
+        x, y, along, across = points[i, 0], points[i, 1], points[i, 2], points[i, 3]
+        stretch = lean_stretch(motion, x, y)
+        level[i, 0], level[i, 1] = stretch * x, stretch * y
+        level[i, 2], level[i, 3] = stretch**2 * along, stretch * across
     return level
 
 
 @compiled
 def levelled_ranges(motion: EgoMotion, ranges: Array) -> Array:
-    """Ranges at even bearings from -pi, with the lean undone."""
-    level, step = np.empty_like(ranges), math.tau / max(len(ranges), 1)
-    x, y, cos, sin = -1.0, 0.0, math.cos(step), math.sin(step)
+    """Undo the lean for ranges (m) at evenly spaced bearings from -pi."""
+    level = np.empty_like(ranges)
+    step = math.tau / max(len(ranges), 1)
+    cos, sin = math.cos(step), math.sin(step)
+    x, y = -1.0, 0.0  # the bearing's unit vector, which is rotated step by step to save the trigonometry
     for i in range(len(ranges)):
         distance = ranges[i]
         level[i] = distance * lean_stretch(motion, distance * x, distance * y) if distance < math.inf else distance
@@ -120,16 +131,17 @@ def levelled_ranges(motion: EgoMotion, ranges: Array) -> Array:
 
 
 @compiled
-def corrected_places(motion: EgoMotion, places: Array) -> Array:
+def corrected_places(motion: EgoMotion, points: Array) -> Array:
     """x and y (n, 2) of floor points, with the lean and the skew undone."""
-    true = np.empty((len(places), 2))
-    for i in range(len(places)):
-        stretch = lean_stretch(motion, places[i, 0], places[i, 1])
-        true[i, 0], true[i, 1] = deskewed(motion, stretch * places[i, 0], stretch * places[i, 1])
-    return true
+    corrected = np.empty((len(points), 2))
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        stretch = lean_stretch(motion, x, y)
+        corrected[i, 0], corrected[i, 1] = deskewed(motion, stretch * x, stretch * y)
+    return corrected
 
 
-def as_seen(motion: EgoMotion, places: ArrayLike) -> Array:
-    """The inverse of `corrected_places`, to first order: where the image shows them."""
+def as_seen(motion: EgoMotion, points: ArrayLike) -> Array:
+    """The inverse of `corrected_places`, to first order: where floor points (n, 2) appear to lie."""
     backwards = motion._replace(roll=-motion.roll, pitch=-motion.pitch, readout=-motion.readout)
-    return corrected_places(backwards, np.ascontiguousarray(places, float).reshape(-1, 2))
+    return corrected_places(backwards, np.ascontiguousarray(points, float).reshape(-1, 2))

@@ -30,11 +30,14 @@ class Beacon(NamedTuple):
 
 def segment_paths(segments: Array, spacing: float) -> list[Array]:
     """Each segment as an (n, 2) path whose points are at most `spacing` apart."""
-    return [np.linspace(row[:2], row[2:], math.ceil(math.dist(row[:2], row[2:]) / spacing) + 1) for row in segments]
+    ends = segments.reshape(-1, 2, 2)
+    return [np.linspace(start, end, math.ceil(math.dist(start, end) / spacing) + 1) for start, end in ends]
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
+    """Lengths are in metres. The origin is the centre spot, and x runs along the length."""
+
     length: float  # between the lines' outer edges
     width: float
     line_width: float
@@ -48,7 +51,7 @@ class Field:
 
     @property
     def white_walls(self) -> Array:
-        """Those that give a pose. The foot of a black wall cannot be told from its shadow, or from a robot."""
+        """The walls that localization uses. The foot of a black wall cannot be told from its shadow or a robot."""
         return self.walls if self.wall_colour == "white" else self.walls[:0]
 
     @property

@@ -11,10 +11,14 @@ from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.documents import Section, read_document
 
 GOAL_COLOURS = ("white", "blue", "yellow", "cyan", "magenta", "orange")
-MAX_SIDE = 120.0
-MAX_LINES = 1000
-MAX_GOALS, MAX_BEACONS, MAX_BANDS = 32, 32, 4
-_UNUSED_LINE_WIDTH = 0.05
+MAX_SIDE = 120.0  # m: a full-size football pitch
+MAX_LINES = 1000  # rows in each list of segments, arcs or walls
+MAX_GOALS = 32
+MAX_BEACONS = 32
+MAX_BANDS = 4  # of colour, on each beacon
+_UNUSED_LINE_WIDTH = 0.05  # m: stands in on a field that has no painted lines
+_BEACON_MARGIN = 5  # m: how far outside the lines a beacon may stand
+_ARC_RADIUS, _ARC_START, _ARC_END = 2, 3, 4  # columns of a file's arcs, after x and y; the angles are in degrees
 _LISTED = ("segments", "arcs", "walls")
 _MEASURES = ("penalty_area", "goal_area", "circle_radius", "corner_radius", "walled", "halfway_line")
 _WALL_KEYS = ("wall_gap", "wall_height", "wall_colour")
@@ -50,25 +54,31 @@ def field_from(document: Section) -> Field:
         document.fail("wall_colour", "is black, and black walls give no pose: the field needs lines or beacons too")
     if not len(segments) + len(walls) + len(beacons):
         document.fail("segments", "is missing: list the lines, or give rule-book measures such as circle_radius")
-    sweep = (arcs[:, 4] - arcs[:, 3]) % 360
-    arcs[:, 3:] = np.radians(np.column_stack([arcs[:, 3], np.where(sweep == 0, 360, sweep)]))
+    sweep = (arcs[:, _ARC_END] - arcs[:, _ARC_START]) % 360
+    angles = np.radians(np.column_stack([arcs[:, _ARC_START], np.where(sweep == 0, 360, sweep)]))
+    arcs = np.hstack([arcs[:, :_ARC_START], angles])
     return Field(length, width, line_width, segments, arcs, walls, goals, beacons, wall_colour, wall_height)
+
+
+def _outer_margin(length: float) -> float:
+    """How far (m) outside the boundary lines goal boxes and walls may stand."""
+    return max(2, length / 8)
 
 
 def _listed_lines(document: Section, length: float, width: float) -> tuple[Array, Array, Array]:
     segments, arcs, walls = document.rows("segments", 4), document.rows("arcs", 5), document.rows("walls", 4)
-    reach = np.array([length, width]) / 2 + max(2, length / 8)  # goal boxes and walls may stand outside the lines
+    bounds = np.array([length, width]) / 2 + _outer_margin(length)
     for key, rows, points in (("segments", segments, segments), ("walls", walls, walls), ("arcs", arcs, arcs[:, :2])):
         if len(rows) > MAX_LINES:
             document.fail(key, f"has {len(rows)} rows; the limit is {MAX_LINES}")
         for axis in (0, 1):
-            document.check_metres(key, points[:, axis::2], -reach[axis], reach[axis])
+            document.check_metres(key, points[:, axis::2], -bounds[axis], bounds[axis])
     for key, rows in (("segments", segments), ("walls", walls)):
-        if len(dots := np.flatnonzero((rows[:, :2] == rows[:, 2:]).all(axis=1))):
-            document.fail(key, f"row {dots[0] + 1} ends where it starts")
-    document.check_metres("arcs", arcs[:, 2], 0.01, float(reach.max()))
-    if len(dots := np.flatnonzero(arcs[:, 3] == arcs[:, 4])):
-        document.fail("arcs", f"row {dots[0] + 1} ends where it starts; a full circle runs from 0 to 360")
+        if len(degenerate := np.flatnonzero((rows[:, :2] == rows[:, 2:]).all(axis=1))):
+            document.fail(key, f"row {degenerate[0] + 1} ends where it starts")
+    document.check_metres("arcs", arcs[:, _ARC_RADIUS], 0.01, float(bounds.max()))
+    if len(degenerate := np.flatnonzero(arcs[:, _ARC_START] == arcs[:, _ARC_END])):
+        document.fail("arcs", f"row {degenerate[0] + 1} ends where it starts; a full circle runs from 0 to 360")
     return segments, arcs, walls
 
 
@@ -93,16 +103,19 @@ def _beacons(document: Section, length: float, width: float) -> tuple[Beacon, ..
     if len(listed) > MAX_BEACONS:
         document.fail("beacons", f"lists {len(listed)}; the limit is {MAX_BEACONS}")
     beacons: list[Beacon] = []
-    for one in listed:
-        x, y = (one.metres(key, -side / 2 - 5, side / 2 + 5) for key, side in (("x", length), ("y", width)))
-        diameter, height = one.metres("diameter", 0.02, 2), one.metres("height", 0.02, 5)
-        band, colours = one.metres("band", 0.02, 5), one.choices("colours", GOAL_COLOURS[1:])
+    for entry in listed:
+        x = entry.metres("x", -length / 2 - _BEACON_MARGIN, length / 2 + _BEACON_MARGIN)
+        y = entry.metres("y", -width / 2 - _BEACON_MARGIN, width / 2 + _BEACON_MARGIN)
+        diameter = entry.metres("diameter", 0.02, 2)
+        height = entry.metres("height", 0.02, 5)
+        band = entry.metres("band", 0.02, 5)
+        colours = entry.choices("colours", tuple(colour for colour in GOAL_COLOURS if colour != "white"))
         if len(colours) > MAX_BANDS or any(upper == lower for upper, lower in pairwise(colours)):
-            one.fail("colours", f"must name up to {MAX_BANDS} bands, each unlike the one above it")
+            entry.fail("colours", f"must name up to {MAX_BANDS} bands, each unlike the one above it")
         if band * len(colours) > height + 1e-9:
-            one.fail("band", f"is {band:g} m, but {len(colours)} of those do not fit in the height, {height:g} m")
-        if any(math.dist((x, y), other[:2]) < (diameter + other.diameter) / 2 for other in beacons):
-            one.fail("x", "and y put it inside an earlier beacon")
+            entry.fail("band", f"is {band:g} m, but {len(colours)} of those do not fit in the height, {height:g} m")
+        if any(math.dist((x, y), (other.x, other.y)) < (diameter + other.diameter) / 2 for other in beacons):
+            entry.fail("x", "and y put it inside an earlier beacon")
         beacons.append(Beacon(x, y, diameter, height, band, colours))
     return tuple(beacons)
 
@@ -118,19 +131,24 @@ def _rule_book_segments(document: Section, length: float, width: float, line_wid
 
 def _areas(document: Section, length: float, width: float, line_width: float) -> tuple[Array, Array]:
     """The segments of the goal and penalty areas, and the arcs of their rounded corners."""
-    x, segments, arcs = (length - line_width) / 2, [], []
+    x = (length - line_width) / 2
+    segments, arcs = [], []
     for key in ("goal_area", "penalty_area"):
         if key not in document:
             continue
         area = document.section(key, "depth", "width", "corner_radius")
-        depth, breadth = area.metres("depth", 2 * line_width, length / 2), area.metres("width", 2 * line_width, width)
-        front, side, radius = x + line_width - depth, (breadth - line_width) / 2, 0.0
+        depth = area.metres("depth", 2 * line_width, length / 2)
+        breadth = area.metres("width", 2 * line_width, width)
+        front = x + line_width - depth  # x of the centre of the area's front line
+        side = (breadth - line_width) / 2  # y of the centre of its side line
+        radius = 0.0
         if "corner_radius" in area:
             largest = min(depth - line_width / 2, breadth / 2)
             radius = area.metres("corner_radius", line_width, largest + 1e-9) - line_width / 2
             quarters = ((1, 1, 90), (1, -1, 180), (-1, -1, 270), (-1, 1, 0))
             arcs += [
-                [end * (front + radius), hand * (side - radius), radius, at, at + 90] for end, hand, at in quarters
+                [x_sign * (front + radius), y_sign * (side - radius), radius, start, start + 90]
+                for x_sign, y_sign, start in quarters
             ]
         for end in (-1, 1):
             segments.append([end * front, radius - side, end * front, side - radius])
@@ -156,7 +174,7 @@ def _rule_book_walls(document: Section, length: float, width: float, goals: tupl
     if "wall_gap" in document:
         if document.flag("walled"):
             document.fail("wall_gap", "is for walls outside the lines, but walled puts them in the lines' place")
-        gap = document.metres("wall_gap", 0, max(2, length / 8))
+        gap = document.metres("wall_gap", 0, _outer_margin(length))
         x, y = x + gap, y + gap
         return np.array([[-x, -y, x, -y], [-x, y, x, y], [-x, -y, -x, y], [x, -y, x, y]])
     if not document.flag("walled"):

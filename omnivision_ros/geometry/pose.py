@@ -21,7 +21,7 @@ class Pose(NamedTuple):
     yaw: float
 
     def transform_point(self, x: float, y: float) -> tuple[float, float]:
-        """A point of this frame (the robot's) in the outer one (the field's)."""
+        """Transform a point from the child frame (the robot's) into the parent frame (the field's)."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return self.x + cos * x - sin * y, self.y + sin * x + cos * y
 
@@ -40,9 +40,9 @@ class Pose(NamedTuple):
         return Pose(*Pose(0.0, 0.0, -self.yaw).transform_point(-self.x, -self.y), -self.yaw)
 
     def twin(self) -> "Pose":
-        """The pose turned half round the centre spot, from which a symmetric field looks the same."""
+        """The pose rotated by 180 degrees about the centre spot. A symmetric field looks the same from both."""
         return Pose(-self.x, -self.y, wrap(self.yaw + math.pi))
 
     def gap(self, other: "Pose") -> tuple[float, float]:
-        """Metres and radians to another pose."""
+        """The distance (m) and the absolute difference in yaw (rad) to another pose."""
         return math.hypot(self.x - other.x, self.y - other.y), abs(wrap(self.yaw - other.yaw))

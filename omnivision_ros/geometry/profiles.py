@@ -9,20 +9,22 @@ import numpy as np
 
 from omnivision_ros.support.compiled import Array
 
+_SPHERE_LIMIT = 0.999  # of a sphere's radius: just short of the equator, where the slope is infinite
+
 
 class Profile(Protocol):
     def surface(self, radius: Array) -> tuple[Array, Array]:
-        """Height above the apex, and its slope, at distances from the axis."""
+        """The height (m) above the apex, and its slope, at distances (m) from the axis."""
 
 
 @dataclass(frozen=True)
 class Hyperbolic:
-    a: float
-    b: float
+    a: float  # m: the semi-axis along the mirror's axis
+    b: float  # m: the semi-axis across it
 
     @classmethod
     def of_baker_nayar(cls, k: float, c: float) -> "Hyperbolic":
-        """`c` is the distance between the foci, and `k` is above 2."""
+        """From Baker and Nayar's parameters: `c` is the distance between the foci, and `k` is above 2."""
         return cls(c / 2 * math.sqrt((k - 2) / k), c / 2 * math.sqrt(2 / k))
 
     def surface(self, radius: Array) -> tuple[Array, Array]:
@@ -44,7 +46,7 @@ class Spherical:
 
     def surface(self, radius: Array) -> tuple[Array, Array]:
         # Just short of the equator it goes on as a cone, so that a search may step past the rim and come back.
-        within = np.minimum(radius, 0.999 * self.sphere_radius)
+        within = np.minimum(radius, _SPHERE_LIMIT * self.sphere_radius)
         depth = np.sqrt(self.sphere_radius**2 - within**2)
         return self.sphere_radius - depth + (radius - within) * within / depth, within / depth
 
@@ -68,6 +70,7 @@ class Tabulated:
         return CubicSpline(*self.table.T)
 
     def surface(self, radius: Array) -> tuple[Array, Array]:
+        """A cubic spline, which goes on along its tangent past the last row."""
         within = np.minimum(radius, self.table[-1, 0])
         slope = self._spline(within, 1)
         return self._spline(within) + (radius - within) * slope, slope

@@ -11,14 +11,18 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.support.compiled import Array
 
 _HIGHEST_RAY = math.radians(100)  # from straight down; enough to see the tops of robots and goals
+_SAMPLE_SPACING = 0.05  # px: so fine that linear interpolation follows the spline
+# Past the table there is no floor, but tall things appear there. Both are shares of the table's last radius.
+_SLOPE_FROM, _SLOPE_SPAN = 0.8, 0.2  # the outer part of the table, whose mean slope is extrapolated
+_MAX_EXTRAPOLATION = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RadialRig(Rig):
-    centre: Array
-    table: Array  # rows of pixel radius and floor distance, both rising
-    viewpoint: float
-    front: float
+    centre: Array  # px: u and v of the point from which radii are measured
+    table: Array  # rows of radius (px) and floor distance (m), both rising
+    viewpoint: float  # m above the floor
+    front: float  # rad: the robot's x axis in the image, from u toward v
     tilt: Array = field(default_factory=lambda: np.zeros(2))  # of all rays, about the robot's x, then y
     lens: Array | None = None  # where the camera sees itself, if not at the centre
     mirrored: bool = True  # bearings run from u toward v in a mirror, and the other way in a camera that looks down
@@ -34,16 +38,15 @@ class RadialRig(Rig):
 
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
-        """Dense radii, and each one's angle from straight down."""
+        """Dense radii (px), and each one's ray angle (rad) from straight down, by monotone cubic interpolation."""
         from scipy.interpolate import PchipInterpolator  # slow to import, and only this model needs it
 
         table = self.table if self.table[0, 0] == 0 else np.vstack([[0, 0], self.table])
         last = table[-1, 0]
-        radii = np.union1d(np.arange(0, last, 0.05), table[:, 0])
+        radii = np.union1d(np.arange(0, last, _SAMPLE_SPACING), table[:, 0])
         angles = np.arctan2(PchipInterpolator(*table.T)(radii), self.viewpoint)
-        # Past the table there is no floor, but tall things reach there: carry on at the recent rate.
-        rate = (angles[-1] - np.interp(0.8 * last, radii, angles)) / (0.2 * last)
-        extra = min((_HIGHEST_RAY - angles[-1]) / rate, 0.25 * last)
+        rate = (angles[-1] - np.interp(_SLOPE_FROM * last, radii, angles)) / (_SLOPE_SPAN * last)
+        extra = min((_HIGHEST_RAY - angles[-1]) / rate, _MAX_EXTRAPOLATION * last)
         return np.append(radii, last + extra), np.append(angles, angles[-1] + extra * rate)
 
     def _is_measured(self, pixels: Array) -> Array:
@@ -61,5 +64,5 @@ class RadialRig(Rig):
         x, y, z = ((points - (*self.position, self.viewpoint)) @ rotation(np.append(self.tilt, 0))).T
         radii, angles = self._curve
         radius = np.interp(np.arctan2(np.hypot(x, y), -z), angles, radii, right=np.nan)
-        turn = np.arctan2(y if self.mirrored else -y, x) + self.front
-        return np.asarray(self.centre + radius[:, None] * np.column_stack([np.cos(turn), np.sin(turn)]))
+        image_angle = np.arctan2(y if self.mirrored else -y, x) + self.front
+        return np.asarray(self.centre + radius[:, None] * np.column_stack([np.cos(image_angle), np.sin(image_angle)]))

@@ -12,6 +12,12 @@ from omnivision_ros.support.compiled import Array
 
 _PIXELS_AT_ONCE = 1 << 13  # keeps NumPy's temporaries in the cache, whatever the image size
 
+# The last axis of `Rig.ray_table`, in the robot frame.
+ORIGIN_X, ORIGIN_Y, ORIGIN_Z, DIRECTION_X, DIRECTION_Y, DIRECTION_Z = range(6)
+RAY_COLUMNS = 6
+ORIGIN = slice(ORIGIN_X, ORIGIN_Z + 1)
+DIRECTION = slice(DIRECTION_X, DIRECTION_Z + 1)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rig(ABC):
@@ -79,13 +85,14 @@ class Rig(ABC):
     @cached_property
     def ray_table(self) -> Array:
         """Every pixel's ray for compiled code, float32 (height, width, 6): origin, then direction."""
-        table = np.empty((self.height, self.width, 6), np.float32)
+        table = np.empty((self.height, self.width, RAY_COLUMNS), np.float32)
+        rows = table.reshape(-1, RAY_COLUMNS)
         for part, pixels in self._pixel_batches():
-            table.reshape(-1, 6)[part, :3], table.reshape(-1, 6)[part, 3:] = self.rays(pixels)
+            rows[part, ORIGIN], rows[part, DIRECTION] = self.rays(pixels)
         return table
 
     @cached_property
     def usable(self) -> Array:
         """(height, width), True where a pixel lies on the mirror and is not masked."""
-        on_mirror = np.isfinite(self.ray_table[..., 5])
+        on_mirror = np.isfinite(self.ray_table[..., DIRECTION_Z])
         return np.asarray(on_mirror if self.mask is None else on_mirror & self.mask)

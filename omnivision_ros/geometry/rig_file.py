@@ -17,7 +17,9 @@ from omnivision_ros.support.documents import Section, read_document
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.support.storage import user_path
 
-MAX_TILT = 1.571
+MAX_TILT = 1.571  # rad: a quarter turn, rounded up
+_MIN_TABLE_RADIUS = 10  # px: a table that ends sooner has its columns swapped, or other units
+_MIN_TIP_SLOPE = 1e-3  # a mirror that is steeper at its apex is pointed, and shows nothing straight below
 MAX_CURVE_ROWS = 1000
 _COMMON_KEYS = ("version", "model", "image", "robot", "mask", "fit", "centre", "mounting_sigma")
 _MODEL_KEYS = {
@@ -60,6 +62,7 @@ def rig_from(document: Section) -> Rig:
 
 
 def _mask(document: Section, width: int, height: int) -> Array:
+    """True where pixels are usable: those that are white, or transparent if only black was painted."""
     name = document.text("mask")
     try:
         path = document.path.parent / user_path(name)
@@ -70,8 +73,8 @@ def _mask(document: Section, width: int, height: int) -> Array:
     if grey.shape != (height, width):
         document.fail("mask", f"is {grey.shape[1]}x{grey.shape[0]}, but the image is {width}x{height}")
     if opaque is not None and opaque.any():
-        is_black_on_glass = grey[opaque].max() < 128
-        grey = (~opaque).astype(np.uint8) if is_black_on_glass else grey * opaque
+        is_black_on_transparent = grey[opaque].max() < 128
+        grey = (~opaque).astype(np.uint8) if is_black_on_transparent else grey * opaque
     if not grey.any():
         document.fail("mask", "is all black; it must be white where pixels are usable")
     return np.asarray(grey > grey.max() // 2)
@@ -85,57 +88,62 @@ def _placement(section: Section, key: str) -> tuple[Array, Array]:
     return position, rpy
 
 
-def _hyperbolic(glass: Section) -> Hyperbolic:
-    if "k" not in glass and "c" not in glass:
-        return Hyperbolic(glass.metres("a", 1e-4, 2), glass.metres("b", 1e-4, 2))
-    if "a" in glass or "b" in glass:
-        glass.fail("a", "and b, or else k and c, describe the hyperbola; keep one pair")
-    return Hyperbolic.of_baker_nayar(glass.number("k", 2.01, 1000), glass.metres("c", 0.005, 4))
+def _hyperbolic(section: Section) -> Hyperbolic:
+    if "k" not in section and "c" not in section:
+        return Hyperbolic(section.metres("a", 1e-4, 2), section.metres("b", 1e-4, 2))
+    if "a" in section or "b" in section:
+        section.fail("a", "and b, or else k and c, describe the hyperbola; keep one pair")
+    return Hyperbolic.of_baker_nayar(section.number("k", 2.01, 1000), section.metres("c", 0.005, 4))
 
 
-def _tabulated(glass: Section, reach: float) -> Tabulated:
-    table = glass.rows("table", 2)
+def _tabulated(section: Section, curved_radius: float) -> Tabulated:
+    table = section.rows("table", 2)
     if not 2 <= len(table) <= MAX_CURVE_ROWS:
-        glass.fail("table", f"needs 2 to {MAX_CURVE_ROWS} rows of radius and height above the apex")
-    glass.check_metres("table", table, 0, 0.5)
+        section.fail("table", f"needs 2 to {MAX_CURVE_ROWS} rows of radius and height above the apex")
+    section.check_metres("table", table, 0, 0.5)
     if table[0].any():
-        glass.fail("table", "row 1 must be [0, 0], the apex")
+        section.fail("table", "row 1 must be [0, 0], the apex")
     if len(falling := np.flatnonzero((np.diff(table, axis=0) < (1e-9, 0)).any(axis=1))):
-        glass.fail("table", f"row {falling[0] + 2} must have a greater radius than the row before, and no less height")
-    if table[-1, 0] < reach - 1e-6:
-        glass.fail("table", f"ends at a radius of {table[-1, 0]:g} m, but the mirror is curved out to {reach:g} m")
+        section.fail(
+            "table", f"row {falling[0] + 2} must have a greater radius than the row before, and no less height"
+        )
+    if table[-1, 0] < curved_radius - 1e-6:
+        section.fail(
+            "table", f"ends at a radius of {table[-1, 0]:g} m, but the mirror is curved out to {curved_radius:g} m"
+        )
     return Tabulated(table)
 
 
-def _profile(glass: Section, reach: float) -> Profile:
-    name = glass.choice("profile", _PROFILE_KEYS)
-    glass.allow(*_MIRROR_KEYS, *_PROFILE_KEYS[name])
+def _profile(section: Section, curved_radius: float) -> Profile:
+    name = section.choice("profile", _PROFILE_KEYS)
+    section.allow(*_MIRROR_KEYS, *_PROFILE_KEYS[name])
     if name == "parabolic":
-        return Parabolic(glass.metres("focal_length", 1e-3, 2))
+        return Parabolic(section.metres("focal_length", 1e-3, 2))
     if name == "spherical":
-        return Spherical(glass.metres("sphere_radius", reach, 2))
+        return Spherical(section.metres("sphere_radius", curved_radius, 2))
     if name == "conical":
-        return Conical(glass.number("slope", 0.01, 3))
-    return _hyperbolic(glass) if name == "hyperbolic" else _tabulated(glass, reach)
+        return Conical(section.number("slope", 0.01, 3))
+    return _hyperbolic(section) if name == "hyperbolic" else _tabulated(section, curved_radius)
 
 
 def _mirror_rig(document: Section, common: dict[str, Any]) -> MirrorRig:
-    lens = document.section("camera", "fx", "fy", "cx", "cy", "position", "rpy", "distortion")
-    distortion = lens.vector("distortion", 4, 5).tolist() if "distortion" in lens else []
-    fx, fy = (lens.number(key, 20, 1e5) for key in ("fx", "fy"))
-    camera = Camera(
-        fx, fy, lens.number("cx"), lens.number("cy"), *_placement(lens, "position"), (*distortion, *[0.0] * 5)[:5]
-    )
-    glass = document.section("mirror", *_MIRROR_KEYS, *(key for keys in _PROFILE_KEYS.values() for key in keys))
-    radius = glass.metres("radius", 0.002, 0.5)
-    flat_from = glass.metres("flat_from", 0.001, radius) if "flat_from" in glass else None
-    mirror = Mirror(_profile(glass, flat_from or radius), radius, *_placement(glass, "apex"), flat_from)
+    camera_keys = document.section("camera", "fx", "fy", "cx", "cy", "position", "rpy", "distortion")
+    given = camera_keys.vector("distortion", 4, 5).tolist() if "distortion" in camera_keys else []
+    distortion = (*given, *[0.0] * (5 - len(given)))
+    fx, fy = (camera_keys.number(key, 20, 1e5) for key in ("fx", "fy"))
+    cx, cy = camera_keys.number("cx"), camera_keys.number("cy")
+    camera = Camera(fx, fy, cx, cy, *_placement(camera_keys, "position"), distortion)
+    section = document.section("mirror", *_MIRROR_KEYS, *(key for keys in _PROFILE_KEYS.values() for key in keys))
+    radius = section.metres("radius", 0.002, 0.5)
+    flat_from = section.metres("flat_from", 0.001, radius) if "flat_from" in section else None
+    mirror = Mirror(_profile(section, flat_from or radius), radius, *_placement(section, "apex"), flat_from)
     if not mirror.apex[2] > max(camera.position[2], 0):
-        glass.fail("apex", "must be above the floor and above camera.position")
+        section.fail("apex", "must be above the floor and above camera.position")
     rig = MirrorRig(camera=camera, mirror=mirror, **common)
-    is_pointed = mirror.profile.surface(np.zeros(1))[1][0] > 1e-3  # then it shows nothing straight below
+    _, (apex_slope,) = mirror.profile.surface(np.zeros(1))
+    is_pointed = apex_slope > _MIN_TIP_SLOPE
     if not _is_in_image(rig, rig.apex_pixel if is_pointed else rig.floor_to_pixel([0, 0])):
-        lens.fail("rpy", "with cx, cy and the mirror's place leaves the robot's centre outside the image")
+        camera_keys.fail("rpy", "with cx, cy and the mirror's place leaves the robot's centre outside the image")
     return rig
 
 
@@ -162,11 +170,13 @@ def _radial_rig(document: Section, common: dict[str, Any]) -> RadialRig:
     table = document.rows("table", 2)
     if len(table) < 2:
         document.fail("table", "needs at least two rows of pixel radius and floor distance")
-    document.check_metres("table", table[:, 1], 0, max(100, 140 * _viewpoint(document)["viewpoint"]))
-    if table[0, 0] < 0 or (table[0, 0] == 0) != (table[0, 1] == 0):
+    radii, distances = table.T
+    farthest = max(100, 140 * _viewpoint(document)["viewpoint"])  # m; 140 heights are 100 m in the Middle Size League
+    document.check_metres("table", distances, 0, farthest)
+    if radii[0] < 0 or (radii[0] == 0) != (distances[0] == 0):
         document.fail("table", "row 1 must be [0, 0], or a radius and a distance above 0")
-    if not 10 <= table[:, 0].max() <= MAX_IMAGE_SIDE:
-        document.fail("table", f"reaches {table[:, 0].max():g} px; each row is a pixel radius, then a floor distance")
+    if not _MIN_TABLE_RADIUS <= radii.max() <= MAX_IMAGE_SIDE:
+        document.fail("table", f"reaches {radii.max():g} px; each row is a pixel radius, then a floor distance")
     if len(falling := np.flatnonzero((np.diff(table, axis=0) <= 0).any(axis=1))):
         document.fail("table", f"row {falling[0] + 2} must have a greater radius and distance than the row before")
     centre = document.vector("centre", 2)
@@ -187,8 +197,9 @@ def _curve(document: Section) -> Array:
         document.fail("curve", "passes half a turn; each row is an angle in radians, not degrees, then a pixel radius")
     if len(falling := np.flatnonzero((np.diff(curve[:, :2], axis=0) < 1e-9).any(axis=1))):
         document.fail("curve", f"row {falling[0] + 2} must have a greater angle and radius than the row before")
-    if not 10 <= (reach := np.abs(curve).max()) <= 1e3 * MAX_IMAGE_SIDE:
-        document.fail("curve", f"reaches {reach:g} px; each row is an angle, then a radius in pixels")
+    largest = np.abs(curve).max()
+    if not _MIN_TABLE_RADIUS <= largest <= 1e3 * MAX_IMAGE_SIDE:
+        document.fail("curve", f"reaches {largest:g} px; each row is an angle, then a radius in pixels")
     return curve
 
 
@@ -204,7 +215,7 @@ def _central_rig(document: Section, common: dict[str, Any]) -> CentralRig:
     if len(falling := np.flatnonzero(np.diff(radii) <= 0)):
         row = np.searchsorted(optics.curve[:, 0], angles[falling[0]], "right")
         document.fail("curve", f"bends so sharply that it falls between rows {row} and {row + 1}; add rows there")
-    document.text("mirrored")  # no default: on a symmetric field, the wrong hand goes unnoticed
+    document.text("mirrored")  # no default: on a symmetric field, the wrong handedness goes unnoticed
     rig = CentralRig(optics=optics, mirrored=document.flag("mirrored"), **_viewpoint(document), **common)
     if not _is_in_image(rig, optics.centre):
         document.fail("centre", f"lies outside the {rig.width}x{rig.height} image")

@@ -81,7 +81,8 @@ def _content(rig: Rig, fit: tuple[float, int] | None) -> dict[str, Any]:
     if any(rig.mounting_sigmas):
         content["mounting_sigma"] = dict(zip(("centre", "front"), rig.mounting_sigmas, strict=True))
     if fit is not None:
-        content["fit"] = {"rms_px": round(float(fit[0]), 4), "views": int(fit[1])}
+        rms_px, views = fit
+        content["fit"] = {"rms_px": round(float(rms_px), 4), "views": int(views)}
     return _plain(content)
 
 
@@ -99,12 +100,12 @@ def _model(rig: Rig) -> tuple[str, dict[str, Any]]:
     names = {kind: name for name, kind in PROFILES.items()}
     if isinstance(rig, MirrorRig) and type(rig.mirror.profile) in names:
         camera, mirror = rig.camera, rig.mirror
-        lens = {key: getattr(camera, key) for key in ("fx", "fy", "cx", "cy", "position", "rpy")}
+        pinhole = {key: getattr(camera, key) for key in ("fx", "fy", "cx", "cy", "position", "rpy")}
         profile: Any = mirror.profile
-        glass = {"profile": names[type(profile)], "radius": mirror.radius} | _unless_zero("flat_from", mirror.flat_from)
+        shape = {"profile": names[type(profile)], "radius": mirror.radius} | _unless_zero("flat_from", mirror.flat_from)
         return "mirror", {
-            "camera": lens | _unless_zero("distortion", camera.distortion),
-            "mirror": glass | {"apex": mirror.apex, "rpy": mirror.rpy} | dataclasses.asdict(profile),
+            "camera": pinhole | _unless_zero("distortion", camera.distortion),
+            "mirror": shape | {"apex": mirror.apex, "rpy": mirror.rpy} | dataclasses.asdict(profile),
         }
     raise TypeError(f"rig files have no model for this {type(rig).__name__}")
 
@@ -113,7 +114,7 @@ def _unless_zero(key: str, values: Any) -> dict[str, Any]:
     return {key: values} if np.any(values) else {}
 
 
-def _holds(path: Path, image: Array) -> bool:
+def _has_image(path: Path, image: Array) -> bool:
     try:
         stored = read_image(path) if path.is_file() else None
     except InputError:
@@ -129,12 +130,12 @@ def _save_mask(mask: Array, path: Path, written: list[Path]) -> str:
     folders = {path.parent.resolve(), path.resolve().parent}  # a rig behind a link is read by either path
     with suppress(InputError):
         kept = read_document(path.absolute(), "rig").text("mask")
-        if all(_holds(folder / kept, image) for folder in folders):
+        if all(_has_image(folder / kept, image) for folder in folders):
             return kept
     stem = f"{path.stem.strip()}-mask-{hashlib.sha256(image.tobytes()).hexdigest()[:8]}"
     for attempt in itertools.count():
         name = f"{stem}-{attempt}.png" if attempt else f"{stem}.png"
-        missing = [folder / name for folder in folders if not _holds(folder / name, image)]
+        missing = [folder / name for folder in folders if not _has_image(folder / name, image)]
         if not any(file.exists() or file.is_symlink() for file in missing):
             break
     for file in missing:
