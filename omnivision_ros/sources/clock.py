@@ -15,6 +15,9 @@ _SHORTEST_PERIOD = SECOND // 1000  # no camera of ours is faster
 _BURST = SECOND // 250  # a recorder that writes messages closer together is not waiting for them
 _LONGEST_PERIOD = 5 * SECOND
 _LEAP = SECOND // 2  # the delay in delivery changes by less than this from one message to the next
+# A clock that stays away for longer than this, and for more messages, was set twice: it is not two clocks mixed.
+_LONGEST_STRAY_TIME = 2 * SECOND
+_MOST_STRAY_MESSAGES = 3
 _WRONG_UNIT = 500  # a factor between two clocks' paces that no simulator or replay explains
 _PACE_TOLERANCE = 1.1  # a factor; jitter in delivery stays within it, and 25 against 30 fps does not
 _LEAST_DRIFT = SECOND // 20  # below which a difference in pace cannot be told from jitter
@@ -68,6 +71,17 @@ def _steady_pace(pairs: list[_Pair]) -> float:
     return paces[1] if is_off and paces[-1] < 2 * paces[0] else 1.0
 
 
+def _mixes_clocks(pairs: list[_Pair]) -> bool:
+    """Whether the stamps jump to another clock and soon jump back."""
+    jumps = [index for index in range(1, len(pairs)) if _leaps(pairs[index - 1], pairs[index])]
+    for away, back in itertools.pairwise(jumps):
+        returns = abs(pairs[away].lead - pairs[away - 1].lead + pairs[back].lead - pairs[back - 1].lead) < _LEAP
+        time_away = pairs[back].received - pairs[away].received
+        if returns and (time_away <= _LONGEST_STRAY_TIME or back - away <= _MOST_STRAY_MESSAGES):
+            return True
+    return False
+
+
 def _fault_of(pairs: list[_Pair]) -> _Fault:
     """Of messages that have a stamp."""
     if len(pairs) < 2:
@@ -78,8 +92,7 @@ def _fault_of(pairs: list[_Pair]) -> _Fault:
         return _Fault.FROZEN
     if step < _SHORTEST_PERIOD and not period / 2 < step < 2 * period:  # an IMU may truly be so fast
         return _Fault.WRONG_UNIT
-    jumps = [after.lead - before.lead for before, after in itertools.pairwise(pairs) if _leaps(before, after)]
-    if any(abs(there + back) < _LEAP for there, back in itertools.pairwise(jumps)):
+    if _mixes_clocks(pairs):
         return _Fault.MIXED
     if len(steps) > 2 and period >= _BURST and step > max(_LONGEST_PERIOD, _WRONG_UNIT * period):
         return _Fault.WRONG_UNIT

@@ -95,6 +95,27 @@ def test_a_clock_that_is_set_or_a_bag_that_loops_is_followed():
     assert (times == stamps).all() and "jump by -2" in warning
 
 
+def stepped_for_a_while(fps, messages, step):
+    """True times, stamps that are off by `step` seconds for some messages, and times of receipt."""
+    true = TRUE[0] + INDEX * SECOND // fps
+    return true, true + np.isin(INDEX, range(60, 60 + messages)) * step * SECOND, true + RECEIVED - TRUE
+
+
+@pytest.mark.parametrize("ahead", [0, WINDOW], ids=["live", "recorded"])
+@pytest.mark.parametrize("step", [3, -3])
+def test_a_clock_that_is_set_and_set_back_three_seconds_later_keeps_its_stamps(step, ahead):
+    _, stamps, received = stepped_for_a_while(fps=5, messages=15, step=step)
+    times, trusted, [warning] = judged(stamps, received, ahead)
+    assert (times == stamps).all() and trusted.all() and f"jump by {step:+}" in warning
+
+
+@pytest.mark.parametrize(("fps", "messages"), [(5, 8), (1, 3)], ids=["briefly", "for a few messages"])
+def test_stamps_that_soon_come_back_from_another_clock_are_replaced(fps, messages):
+    true, stamps, received = stepped_for_a_while(fps, messages, step=3)
+    times, _, [warning] = judged(stamps, received)
+    assert np.abs(times - true).max() < 7_000_000 and "two clocks" in warning
+
+
 @pytest.mark.parametrize("pace", [0.125, 0.5, 1.2, 3])
 def test_two_even_clocks_that_disagree_give_no_velocity_until_one_is_chosen(pace):
     times, trusted, [warning] = judged(stamps := (UPTIME * pace).astype(int))
