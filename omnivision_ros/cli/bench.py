@@ -31,7 +31,7 @@ from omnivision_ros.support.errors import InputError, naming
 from omnivision_ros.support.storage import write_array, write_image
 from omnivision_ros.vision.segmenter import check_frame
 
-_FEWEST_FRAMES = 3
+_MIN_FRAMES = 3
 _MORE_PIXELS = 10
 
 
@@ -42,8 +42,8 @@ def _record(arguments: Namespace, rig: Rig, field: Field, path: Path) -> Clip:
             check_frame(frame := frame.decoded(), rig)
             write_array(file, frame.bgr())
             stamps.append(frame.stamp)
-    if len(stamps) < _FEWEST_FRAMES:
-        raise InputError(f"{source.name}: gave {len(stamps)} frames, and a benchmark needs {_FEWEST_FRAMES} or more")
+    if len(stamps) < _MIN_FRAMES:
+        raise InputError(f"{source.name}: gave {len(stamps)} frames, and a benchmark needs {_MIN_FRAMES} or more")
     return Clip(path, tuple(stamps), arguments.rig, arguments.field)
 
 

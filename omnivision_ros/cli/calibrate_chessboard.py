@@ -14,6 +14,7 @@ from omnivision_ros.calibration.chessboard.mirror_fit import fit_mirror
 from omnivision_ros.calibration.chessboard.survey import MOST_VIEWS, Survey
 from omnivision_ros.calibration.lens import load_mirror_rig, save_camera_info, with_lens
 from omnivision_ros.cli.mounting import mounting_of, print_assumptions, refuse_mounting
+from omnivision_ros.cli.options import split_settings
 from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.rig_writer import save_rig
 from omnivision_ros.imaging.frame import Frame
@@ -24,20 +25,19 @@ from omnivision_ros.support.errors import InputError, naming
 from omnivision_ros.support.settings import assign
 from omnivision_ros.support.storage import check_writable, refuse_to_overwrite
 
-_MOST_FRAMES = 80  # of a recording are searched
+_MAX_FRAMES = 80  # of a recording are searched
+_MAX_BEARING_GAP = math.radians(120)  # with no board in it, past which the centre is poorly held
 _LIVE_PAUSE = 1.0  # s between views, in which to move the board
 
 
 def _open(arguments: Namespace, rig: MirrorRig | None) -> Source:
-    if malformed := [pair for pair in arguments.set if "=" not in pair]:
-        raise InputError(f"--set takes NAME=VALUE, not {malformed[0]!r}")
-    assign((settings := SourceSettings(),), dict(pair.split("=", 1) for pair in arguments.set))
+    assign((settings := SourceSettings(),), split_settings(arguments.set))
     return open_source(arguments.input, settings, rig, None)
 
 
 def _gather(source: Source, survey: Survey, notes: list[str]) -> None:
     is_stills, due = isinstance(source, Images), -math.inf
-    stride = 1 if is_stills else math.ceil((source.length or 1) / _MOST_FRAMES)
+    stride = 1 if is_stills else math.ceil((source.length or 1) / _MAX_FRAMES)
     index = -1
     with closing(source.events()) as events:
         for event in events:
@@ -122,7 +122,7 @@ def _calibrate_mirror(arguments: Namespace) -> None:
         notes.append(f"left out, as they disagree with the other views: {_listed(result.rejected)}")
     if result.strays:
         notes.append(f"{result.strays} hidden or blurred corners were left out")
-    if result.widest_gap > math.radians(120):
+    if result.widest_gap > _MAX_BEARING_GAP:
         notes.append(f"no board lies in {math.degrees(result.widest_gap):.0f} degrees of bearing: the centre is unsure")
     _print_notes(survey, notes)
     print_assumptions(arguments, mounting)

@@ -23,7 +23,7 @@ from omnivision_ros.support.settings import assign
 from omnivision_ros.support.storage import check_writable, refuse_to_overwrite, replacing, write_image
 
 _LIVE_SECONDS, _LIVE_PERIOD = 7.0, 0.2  # for which frames are taken from a camera, and between them
-_MOST_KEPT = 56  # frames; all show the drive, and some of them the rig
+_MAX_KEPT = 56  # frames; all show the drive, and some of them the rig
 
 
 def _recording(source: Source, is_endless: bool) -> tuple[list[Frame], list[Odometry]]:
@@ -50,7 +50,7 @@ def _recording(source: Source, is_endless: bool) -> tuple[list[Frame], list[Odom
                 except InputError as error:
                     faults.append(f"{source.name}: {error}")
                 count += 1
-                if len(kept) > _MOST_KEPT:
+                if len(kept) > _MAX_KEPT:
                     kept, stride = kept[::2], 2 * stride
                 if is_endless and count >= _LIVE_SECONDS / _LIVE_PERIOD:
                     break

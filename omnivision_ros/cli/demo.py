@@ -6,7 +6,7 @@ from itertools import islice
 from statistics import median
 
 from omnivision_ros.cli.outputs import annotate
-from omnivision_ros.cli.replay import Replay, Seen
+from omnivision_ros.cli.replay import Processed, Replay
 from omnivision_ros.drawing.views import Views
 from omnivision_ros.evaluation.scorecard import Scorecard
 from omnivision_ros.geometry.field_file import load_field
@@ -25,7 +25,7 @@ def main(arguments: Namespace) -> None:
         simulator, pipeline = Simulator(rig, field, 0), Pipeline(rig, field)
     outcomes = Replay(rig, lambda: pipeline, None, stills=False).outcomes(simulator, 1)
     card, times = Scorecard(), []
-    for seen in islice((outcome for outcome in outcomes if isinstance(outcome, Seen)), arguments.frames):
+    for seen in islice((outcome for outcome in outcomes if isinstance(outcome, Processed)), arguments.frames):
         frame, result, truth = seen
         assert truth is not None
         pose, ball = result.estimate.pose if result.estimate else None, result.readings.ball

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from omnivision_ros.evaluation.doctor.findings import FAULT, OK, Finding
-from omnivision_ros.evaluation.doctor.installation import check_compiled_code, check_packages, check_ros
+from omnivision_ros.evaluation.doctor.install_checks import check_compiled_code, check_packages, check_ros
 
 
 def _findings(arguments: Namespace) -> Iterator[Finding]:
@@ -13,22 +13,27 @@ def _findings(arguments: Namespace) -> Iterator[Finding]:
     yield from (ros := list(check_ros()))
     if any(finding.level == FAULT for finding in packages):
         return
-    from omnivision_ros.evaluation.doctor import frames, picture, streams  # only now that they can be imported
+    from omnivision_ros.evaluation.doctor import rig_checks, tf_checks, topic_checks  # these need the packages
     from omnivision_ros.ros.parameters import SharedSettings
 
     yield (compiled := check_compiled_code())
     image, running = arguments.source, {}
     if ros[0].level == OK:
-        observe = importlib.import_module("omnivision_ros.evaluation.doctor.listening").observe
+        observe = importlib.import_module("omnivision_ros.evaluation.doctor.observer").observe
         seen = observe(arguments.namespace, arguments.image_topic, arguments.seconds)
         image, running = image or seen.frame, seen.parameters
-        yield from streams.check_nodes(seen)
+        yield from topic_checks.check_nodes(seen)
         if running or seen.images.has_publisher or seen.image_topics or arguments.image_topic:
-            for check in (streams.check_images, streams.check_odometry, streams.check_imu, frames.check_frames):
+            for check in (
+                topic_checks.check_images,
+                topic_checks.check_odometry,
+                topic_checks.check_imu,
+                tf_checks.check_tf,
+            ):
                 yield from check(seen)
     rig = arguments.rig or running.get("rig", SharedSettings.rig)
     field = arguments.field or running.get("field", SharedSettings.field)
-    yield from picture.check_picture(rig, field, image, compiled.level == OK)
+    yield from rig_checks.check_rig(rig, field, image, compiled.level == OK)
 
 
 def main(arguments: Namespace) -> None:

@@ -128,12 +128,12 @@ class Pictures:
     def _start_video(self, path: Path, first: Array, period: float) -> cv2.VideoWriter:
         self._first = None
         fps = round(1 / period) if 1 / 240 < period < 1 else 30
-        writer = self._drafts.enter_context(self._filming(path, fps, first.shape[1::-1]))
+        writer = self._drafts.enter_context(self._video_writer(path, fps, first.shape[1::-1]))
         writer.write(first)
         return writer
 
     @contextmanager
-    def _filming(self, path: Path, fps: int, size: tuple[int, ...]) -> Iterator[cv2.VideoWriter]:
+    def _video_writer(self, path: Path, fps: int, size: tuple[int, ...]) -> Iterator[cv2.VideoWriter]:
         with replacing(path) as draft:
             writer = cv2.VideoWriter(str(draft), cv2.VideoWriter.fourcc(*_CODECS[path.suffix.lower()]), fps, size)
             if not writer.isOpened():

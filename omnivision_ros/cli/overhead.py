@@ -50,23 +50,26 @@ def _settings(arguments: Namespace) -> tuple[OverheadSettings, SourceSettings]:
     return own, source
 
 
-class _Watch:
+class _Run:
     def __init__(self, arguments: Namespace, stack: ExitStack) -> None:
         self._stream = sys.stderr if arguments.jsonl == STANDARD_OUTPUT else sys.stdout
         self._notes: list[str] = []  # held until a frame is read, so that a refusal stays one line
-        settings, wanted = _settings(arguments)
+        settings, source_settings = _settings(arguments)
         inputs = [arguments.input, *settings.files]
         inputs += [Path(arguments.input).parent] * bool(arguments.save_frames and Path(arguments.input).stem.isdigit())
         refuse_to_overwrite(inputs, filter(None, [arguments.jsonl, arguments.save_frames]))
         self._station = Station(settings, self._notes.append)
         if camera := self._station.finder.camera:
-            wanted.width, wanted.height = wanted.width or camera.size[0], wanted.height or camera.size[1]
-        self.source = open_source(arguments.input, wanted, None, None)
+            source_settings.width, source_settings.height = (
+                source_settings.width or camera.size[0],
+                source_settings.height or camera.size[1],
+            )
+        self.source = open_source(arguments.input, source_settings, None, None)
         self._lines = stack.enter_context(closing(JsonLines(arguments.jsonl))) if arguments.jsonl else None
         self._pictures = Pictures(arguments.save_frames, None) if arguments.save_frames else None
         self.frames = self.read = self._robots = self._unidentified = self._balls = 0
         self._first_fault: str | None = None
-        self._misfit: str | None = None
+        self._wrong_format: str | None = None
 
     def say(self, text: str) -> None:
         print(text, file=self._stream)
@@ -107,7 +110,7 @@ class _Watch:
         except InputError as error:
             if not self.read:
                 raise
-            self._misfit = self._misfit or str(error)
+            self._wrong_format = self._wrong_format or str(error)
             return self._write(_NOTHING, error=str(error))
         ms = round(1e3 * (time.perf_counter() - started), 3)
         if self._pictures:
@@ -120,22 +123,22 @@ class _Watch:
     def finish(self) -> None:
         if not self.read:
             raise InputError(self._first_fault or f"{self.source.name}: gave no frames")
-        if self._misfit:
-            raise InputError(self._misfit)
+        if self._wrong_format:
+            raise InputError(self._wrong_format)
         robots = f"{self._robots / self.read:.1f} robots and {self._unidentified / self.read:.1f} unidentified a frame"
         self.say(f"{self.read} of {self.frames} frames read: {robots}; the ball in {self._balls}")
 
 
 def main(arguments: Namespace) -> None:
     with ExitStack() as stack:
-        watch = _Watch(arguments, stack)
-        stack.enter_context(announcing_compilation(watch.say))
+        run = _Run(arguments, stack)
+        stack.enter_context(announcing_compilation(run.say))
         try:
-            for event in stack.enter_context(closing(watch.source.events())):
-                watch.handle(event)
-                if watch.frames == arguments.frames:
+            for event in stack.enter_context(closing(run.source.events())):
+                run.handle(event)
+                if run.frames == arguments.frames:
                     break
         except KeyboardInterrupt:
-            if watch.source.length or not watch.read:
+            if run.source.length or not run.read:
                 raise
-        watch.finish()
+        run.finish()

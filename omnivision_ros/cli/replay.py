@@ -16,16 +16,17 @@ from omnivision_ros.support.errors import InputError
 from omnivision_ros.support.parallel import in_order
 from omnivision_ros.vision.segmenter import check_frame
 
-_KEPT_READINGS = 200
+_KEPT_READINGS = 200  # of odometry and IMU between two frames
+_SHARED_READINGS = 4  # the latest, which the next still is given again, as it may go to another thread
 
 
-class Seen(NamedTuple):
+class Processed(NamedTuple):
     frame: Frame
     result: Result
     truth: Truth | None  # where the source knows it
 
 
-class Misfit(NamedTuple):
+class WrongFormat(NamedTuple):
     """A whole frame that is not for this rig."""
 
     reason: str
@@ -39,7 +40,7 @@ class _Job(NamedTuple):
     truth: Truth | None
 
 
-Outcome = Seen | Misfit | Dropped | Notice | Outage
+Outcome = Processed | WrongFormat | Dropped | Notice | Outage
 
 
 class Replay:
@@ -57,7 +58,7 @@ class Replay:
                 if isinstance(event, Frame):
                     yield _Job(event, source.name, tuple(readings), is_first, truth)
                     is_first = False
-                    while len(readings) > 4 * self._stills:  # the next frame may go to another thread
+                    while len(readings) > (_SHARED_READINGS if self._stills else 0):
                         readings.popleft()
                 elif isinstance(event, Odometry | Heading):
                     readings.append(event)
@@ -87,14 +88,14 @@ class Replay:
         try:
             check_frame(frame, self._rig)
         except InputError as error:
-            return Misfit(f"{job.name}: {error}")
+            return WrongFormat(f"{job.name}: {error}")
         pipeline = self._pipeline(job.is_first)
         for reading in job.readings:
             if isinstance(reading, Odometry):
                 pipeline.add_odometry(*reading)
             else:
                 pipeline.add_imu(*reading)
-        return Seen(frame, pipeline.process(frame), job.truth)
+        return Processed(frame, pipeline.process(frame), job.truth)
 
     def outcomes(self, source: Source, threads: int) -> Generator[Outcome, None, None]:
         """In the source's order. Only stills can take more than one thread."""

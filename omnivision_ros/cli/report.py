@@ -10,7 +10,7 @@ from omnivision_ros.pipeline import Result
 
 _TIME_STEP = 0.01  # ms: times are counted in bins, so that memory stays flat however long the run
 _TIME_BINS = 50_000
-_MOST_WARNINGS = 10
+_MAX_WARNINGS = 10
 _MOVED_FRAMES = 10  # after which a moved mirror is worth a remark, however long the run
 
 
@@ -28,7 +28,7 @@ class Report:
         print("\r\033[K" * self._in_place + text, file=self._out, flush=True)
 
     def warn(self, text: str) -> None:
-        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
+        if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
             self._warned.add(text)
             self.clear()
             print(f"omnivision: {text}", file=sys.stderr)

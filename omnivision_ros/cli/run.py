@@ -8,7 +8,7 @@ from pathlib import Path
 
 from omnivision_ros.cli.options import parse_settings
 from omnivision_ros.cli.outputs import STANDARD_OUTPUT, JsonLines, Pictures, annotate, as_record, skipped_record
-from omnivision_ros.cli.replay import Misfit, Outcome, Replay, Seen
+from omnivision_ros.cli.replay import Outcome, Processed, Replay, WrongFormat
 from omnivision_ros.cli.report import Report
 from omnivision_ros.drawing.views import Views
 from omnivision_ros.geometry.field_file import load_field
@@ -26,7 +26,7 @@ from omnivision_ros.support.parallel import cores
 from omnivision_ros.support.storage import refuse_to_overwrite
 
 _LONG = 200  # stills, from which more threads repay their start
-_MOST_THREADS = 16
+_MAX_THREADS = 16
 
 
 class _Run:
@@ -54,7 +54,7 @@ class _Run:
             self._bag = stack.enter_context(closing(ResultBag(arguments.save_bag, self._field)))
         self._views = Views(self._rig, self._field) if any(outputs[1:]) else None
         self._unreported: list[str] = []
-        self.misfit: str | None = None
+        self.wrong_format: str | None = None
 
     def outcomes(self) -> Generator[Outcome, None, None]:
         stills, jobs = self._arguments.stills, self._arguments.jobs
@@ -62,15 +62,15 @@ class _Run:
             raise InputError("--jobs needs --stills: a tracked frame waits for the one before")
         threads = jobs or (cores() if stills and (self.source.length or 0) >= _LONG else 1)
         replay = Replay(self._rig, lambda: Pipeline(self._rig, self._field, self._stage_values), self._start, stills)
-        return replay.outcomes(self.source, min(threads, _MOST_THREADS))
+        return replay.outcomes(self.source, min(threads, _MAX_THREADS))
 
     def handle(self, outcome: Outcome) -> None:
-        if isinstance(outcome, Seen):
+        if isinstance(outcome, Processed):
             self._write(outcome.frame, outcome.result)
             while self._unreported:
                 self.report.warn(f"dropped: {self._unreported.pop(0)}")
-        elif isinstance(outcome, Misfit):
-            self._skip_misfit(outcome.reason)
+        elif isinstance(outcome, WrongFormat):
+            self._skip_wrong_format(outcome.reason)
         elif isinstance(outcome, Dropped):
             self._drop(outcome.reason)
         elif isinstance(outcome, Outage) and not self.report.frames:
@@ -87,10 +87,10 @@ class _Run:
         elif len(self._unreported) < 10:  # if no frame is ever read, the first of these is the error
             self._unreported.append(reason)
 
-    def _skip_misfit(self, reason: str) -> None:
+    def _skip_wrong_format(self, reason: str) -> None:
         if not self.report.read:
             raise InputError(reason)
-        self.misfit = self.misfit or reason
+        self.wrong_format = self.wrong_format or reason
         if self._lines:
             self._lines.write(skipped_record(self.report.frames, reason))
         self.report.count(None)
@@ -113,8 +113,8 @@ class _Run:
         self.report.summarise()
         if self.source.assumed_fps and self.report.read > 1 and not self._arguments.stills:
             self.report.say(f"Images have no times, so speeds assume {self.source.assumed_fps:g} fps: see --set fps=.")
-        if self.misfit:
-            raise InputError(self.misfit)
+        if self.wrong_format:
+            raise InputError(self.wrong_format)
 
 
 def main(arguments: Namespace) -> None:

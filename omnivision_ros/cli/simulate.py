@@ -27,10 +27,10 @@ _MISLEADING = (".mkv", ".mov", ".webm", ".png", ".jpg", ".jsonl", ".mcap", ".db3
 
 
 def _truth(index: int, shot: Shot) -> dict[str, Any]:
-    scene, inward = shot.scene, shot.scene.pose.inverse()
+    scene, to_robot = shot.scene, shot.scene.pose.inverse()
 
     def seen(x: float, y: float) -> dict[str, Any]:
-        ahead, left = inward.transform_point(x, y)
+        ahead, left = to_robot.transform_point(x, y)
         return rounded(x=ahead, y=left)
 
     return {

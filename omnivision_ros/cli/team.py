@@ -125,11 +125,8 @@ def main(arguments: Namespace) -> None:
         raise InputError(f"a team has at most {MOST_ROBOTS} robots, not {len(names)}")
     if len(rigs) not in (1, len(names)):
         raise InputError(f"give --rig once, or once for each of the {len(names)} inputs, not {len(rigs)} times")
-    starts, source_settings, team_settings = (
-        _starts(arguments.start, len(names), field),
-        SourceSettings(),
-        TeamSettings(),
-    )
+    starts = _starts(arguments.start, len(names), field)
+    source_settings, team_settings = SourceSettings(), TeamSettings()
     stage_values = parse_settings(arguments.set, source_settings, team_settings)
     refuse_to_overwrite([*names, *rigs, arguments.field], [arguments.jsonl] if arguments.jsonl else [])
     with ExitStack() as stack:

@@ -23,15 +23,14 @@ from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.packer import Message, pose_of, stamp_of
 from omnivision_ros.messages.results import POSE
-from omnivision_ros.nodes.display import INPUTS
-from omnivision_ros.ros.image_subscriber import TOPIC, ImageInlet
+from omnivision_ros.ros.image_subscriber import TOPIC, ImageSubscriber
+from omnivision_ros.ros.result_topics import DRAWN, FRAME, ImageJoin
 from omnivision_ros.ros.topics import Bus, message_type, subscribe
 from omnivision_ros.support.errors import InputError
 
-_KEPT = 12  # frames whose results may still come
-_PATIENCE = 0.5  # seconds without a whole set of results, after which frames are shown with what there is
-_SILENCE = 3.0
-_MOST_REPORTERS, _LONGEST_TEXT = 40, 300
+_TIMEOUT = 0.5  # seconds without a whole set of results, after which frames are shown with what there is
+_SILENCE = 3.0  # seconds after which what a node last said is no longer shown
+_MAX_NODES, _MAX_TEXT = 40, 300  # rows and characters, so that no stranger on /diagnostics can flood the page
 _LEVELS = {b"\0": OK, b"\1": WARN}
 
 
@@ -43,7 +42,7 @@ def _team_picture(world: Message) -> TeamPicture:
 
 
 class _Watcher(Node):
-    """Joins each image with its results. It has `bus` and `drop` for the sake of `ImageInlet`."""
+    """Joins each image with its results. It has `bus` and `drop` for the sake of `ImageSubscriber`."""
 
     def __init__(
         self, context: Any, namespace: str, image_topic: str, offer: Callable[[Sight], None], odometry: deque[Odometry]
@@ -53,18 +52,18 @@ class _Watcher(Node):
         super().__init__(f"console_{os.getpid()}", context=context, namespace=namespace, cli_args=remap, **options)
         self.bus, self._offer = Bus(), offer
         self._image_topic, self._prefix = self.resolve_topic_name(TOPIC), namespace.strip("/")
-        self._parts: dict[int, dict[str, Any]] = {}
+        self._join = ImageJoin()
         self._reports: dict[str, tuple[float, Health]] = {}
         self._team, self._fault = (-math.inf, TeamPicture()), (-math.inf, "")
-        self._imaged = self._joined = time.monotonic()
-        for topic, (kind, unpack) in INPUTS.items():
+        self._image_time = self._join_time = time.monotonic()
+        for topic, (kind, unpack) in DRAWN.items():
             subscribe(self, topic, kind, unpack, functools.partial(self._collect, topic), 5)
         self.create_subscription(message_type("omnivision_ros/World"), "world", self._on_world, 1)
         self.create_subscription(message_type("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._on_report, 30)
         self._odometry = odometry
         self.create_subscription(message_type("nav_msgs/Odometry"), "odom", self._on_odometry, qos_profile_sensor_data)
         self._start = self.create_publisher(message_type(POSE), "initialpose", 1)
-        self._images = ImageInlet(self, functools.partial(self._collect, "frame"))
+        self._images = ImageSubscriber(self, functools.partial(self._collect, FRAME))
         self.create_timer(0.2, self._images.refresh)
 
     def destroy_node(self) -> None:
@@ -87,43 +86,38 @@ class _Watcher(Node):
     def _on_world(self, world: Message) -> None:
         self._team = time.monotonic(), _team_picture(world)
 
-    def _collect(self, name: str, stamp: int, value: Any) -> None:
-        parts, now = self._parts.setdefault(stamp, {}), time.monotonic()
-        parts[name] = value
-        if name == "features" and self._images.intake.restamped:
-            parts["frame"] = self._images.intake.restamped
-        if len(self._parts) > _KEPT:
-            del self._parts[next(iter(self._parts))]
-        if name == "frame":
-            self._imaged = now
-        if len(parts) > len(INPUTS):
-            self._joined = now
-            self._offer(self._sight(self._parts.pop(stamp)))
-        elif name == "frame" and now - self._joined > _PATIENCE:  # a node is missing; the frame before has the rest
-            earlier = [each for each in self._parts.values() if "frame" in each and each is not parts]
-            self._offer(self._sight(earlier[-1] if earlier else parts))
+    def _collect(self, topic: str, stamp: int, value: Any) -> None:
+        now = time.monotonic()
+        if topic == FRAME:
+            self._image_time = now
+        if self._join.collect(topic, stamp, value, self._images.intake.restamped):
+            self._join_time = now
+            self._offer(self._sight(self._join.pop(stamp)))
+        elif topic == FRAME and now - self._join_time > _TIMEOUT:  # a node is missing; the frame before has the rest
+            earlier = [other for other in self._join.values_of(FRAME) if other != stamp]
+            self._offer(self._sight(self._join[earlier[-1] if earlier else stamp]))
 
     def _sight(self, parts: dict[str, Any]) -> Sight:
         status, ball = parts.get("pose_status"), parts["ball"].ball if "ball" in parts else None
         pose, ambiguous = (status.pose, status.ambiguous) if status else (None, False)
         obstacles = [obstacle[:2] for obstacle in parts.get("obstacles", ())]
         team = self._team[1] if time.monotonic() - self._team[0] < _SILENCE else TeamPicture()
-        return Sight(parts["frame"], parts.get("features"), pose, ambiguous, ball and ball[:2], obstacles, team)
+        return Sight(parts[FRAME], parts.get("features"), pose, ambiguous, ball and ball[:2], obstacles, team)
 
     def _on_report(self, report: Message) -> None:
         for status in report.status:
-            prefix, _, name = status.name[:_LONGEST_TEXT].lstrip("/").rpartition("/")
-            if prefix == self._prefix and (name in self._reports or len(self._reports) < _MOST_REPORTERS):
+            prefix, _, name = status.name[:_MAX_TEXT].lstrip("/").rpartition("/")
+            if prefix == self._prefix and (name in self._reports or len(self._reports) < _MAX_NODES):
                 values = {pair.key: pair.value[:12] for pair in status.values}
                 figures = (values.get(key, "") for key in ("rate_hz", "ms", "dropped"))
-                health = Health(name, _LEVELS.get(status.level, ERROR), status.message[:_LONGEST_TEXT], *figures)
+                health = Health(name, _LEVELS.get(status.level, ERROR), status.message[:_MAX_TEXT], *figures)
                 self._reports[name] = time.monotonic(), health
 
     def health(self) -> list[Health]:
         now, rows = time.monotonic(), []
         if now - self._fault[0] < _SILENCE:
             rows.append(Health("console", ERROR, self._fault[1]))
-        elif now - self._imaged > _SILENCE:
+        elif now - self._image_time > _SILENCE:
             rows.append(Health("console", ERROR, f"nothing arrives on {self._image_topic}"))
         for name, (when, health) in sorted(self._reports.copy().items()):
             rows.append(health if now - when < _SILENCE else Health(name, ERROR, "has stopped reporting"))

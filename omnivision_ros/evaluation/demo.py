@@ -24,7 +24,7 @@ _TOPICS = {
     "true_pose": "geometry_msgs/PoseStamped",
     "true_ball": "geometry_msgs/PointStamped",
 }
-_LONGEST_START = 600.0  # seconds; a small computer compiles slowly
+_START_TIMEOUT = 600.0  # seconds; a small computer compiles slowly
 
 
 def _watch(graph: LocalGraph, seconds: float) -> dict[str, dict[int, Any]]:
@@ -36,7 +36,7 @@ def _watch(graph: LocalGraph, seconds: float) -> dict[str, dict[int, Any]]:
 
     for topic, kind in _TOPICS.items():
         graph.listen(topic, kind, functools.partial(keep, topic))
-    graph.wait(_LONGEST_START, lambda: seen["pose"])
+    graph.wait(_START_TIMEOUT, lambda: seen["pose"])
     graph.spin(seconds)
     return seen
 

@@ -18,7 +18,7 @@ from omnivision_ros.ros.process_setup import new_executor, tune_process
 from omnivision_ros.ros.topics import message_type
 
 _DOMAIN = "97"  # no robot's, one hopes; the namespace keeps two graphs apart
-_LONGEST_STOP = 20.0
+_STOP_TIMEOUT = 20.0
 _NICENESS = 10
 
 
@@ -50,7 +50,7 @@ class LocalGraph:
             process.send_signal(signal.SIGINT)
         for process in self.processes:
             try:
-                process.wait(_LONGEST_STOP)
+                process.wait(_STOP_TIMEOUT)
             except subprocess.TimeoutExpired:
                 self.kill(process)
         self._executor.shutdown()
@@ -69,7 +69,7 @@ class LocalGraph:
         process.wait()
         self.processes = [other for other in self.processes if other is not process]
 
-    def give_way(self) -> None:
+    def lower_priorities(self) -> None:
         """The running nodes leave the cores to one that starts later, which on a robot would have its own."""
         for process in self.processes:
             for thread in Path(f"/proc/{process.pid}/task").iterdir():

@@ -8,14 +8,18 @@ from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.messages.covariance import (
+    ON_THE_FLOOR,
+    UNKNOWN,
+    spatial_covariance,
+)
 from omnivision_ros.messages.packer import Message, Packer, set_point, set_pose
 from omnivision_ros.messages.transforms import Quaternion
 from omnivision_ros.support.compiled import Array
 
-_SLIP = 0.03  # share of the way, and of a turn, by which wheels are taken to err
+_SLIP = 0.03  # share of the distance, and of a turn, by which wheels are taken to err
 _SPEED_NOISE = 0.01  # m/s and rad/s, also at rest
-_UNKNOWN, _ON_THE_FLOOR = 1e6, 1e-6  # variances
-_LONGEST_STEP = 1.0  # seconds, over which a velocity is still worked out
+_MAX_STEP = 1.0  # seconds, over which a velocity is still worked out
 
 
 def pack_camera_info(packer: Packer, stamp: int, frame: Frame, frame_id: str, rig: Rig | None) -> Message:
@@ -45,7 +49,7 @@ def pack_odometry(packer: Packer, stamp: int, pose: Pose, frame_id: str) -> Mess
 
 
 def _planar_covariance(linear: float, angular: float) -> Array:
-    return np.diag([linear, linear, _ON_THE_FLOOR, _ON_THE_FLOOR, _ON_THE_FLOOR, angular]).ravel()
+    return spatial_covariance(np.diag([linear, linear, angular]))
 
 
 class OdometryPacker:
@@ -54,32 +58,31 @@ class OdometryPacker:
     def __init__(self, frame_id: str) -> None:
         self._frame_id = frame_id
         self._last: tuple[int, Pose] | None = None
-        self._way = self._turn = 0.0
+        self._distance = self._turn = 0.0
 
     def __call__(self, packer: Packer, stamp: int, pose: Pose) -> Message:
         message = pack_odometry(packer, stamp, pose, self._frame_id)
         (then, before), self._last = self._last or (stamp, pose), (stamp, pose)
-        message.twist.covariance = _planar_covariance(_UNKNOWN, _UNKNOWN)
-        if 0 < (seconds := (stamp - then) / 1e9) < _LONGEST_STEP:
+        message.twist.covariance = _planar_covariance(UNKNOWN, UNKNOWN)
+        if 0 < (seconds := (stamp - then) / 1e9) < _MAX_STEP:
             step = before.inverse().compose(pose)
-            way, turn = math.hypot(step.x, step.y), abs(step.yaw)
-            ahead, left = Pose(0.0, 0.0, -step.yaw / 2).transform_point(
-                step.x, step.y
-            )  # as seen half-way through the turn
+            distance, turn = math.hypot(step.x, step.y), abs(step.yaw)
+            half_turned = Pose(0.0, 0.0, -step.yaw / 2)  # the step is taken as seen half-way through the turn
+            ahead, left = half_turned.transform_point(step.x, step.y)
             set_point(message.twist.twist.linear, ahead / seconds, left / seconds)
             message.twist.twist.angular.z = step.yaw / seconds
-            variances = ((_SPEED_NOISE + _SLIP * part / seconds) ** 2 for part in (way, turn))
+            variances = ((_SPEED_NOISE + _SLIP * part / seconds) ** 2 for part in (distance, turn))
             message.twist.covariance = _planar_covariance(*variances)
-            self._way, self._turn = self._way + way, self._turn + turn
-        variances = (_ON_THE_FLOOR + (_SLIP * part) ** 2 for part in (self._way, self._turn))
+            self._distance, self._turn = self._distance + distance, self._turn + turn
+        variances = (ON_THE_FLOOR + (_SLIP * part) ** 2 for part in (self._distance, self._turn))
         message.pose.covariance = _planar_covariance(*variances)
         return message
 
 
 def pack_heading(packer: Packer, stamp: int, angles: tuple[float, float, float]) -> Message:
     message = packer.stamped("sensor_msgs/Imu", stamp)
-    own, (yaw, roll, pitch) = message.orientation, np.nan_to_num(angles).tolist()
-    own.x, own.y, own.z, own.w = Quaternion.of_rpy(roll, pitch, yaw)
+    orientation, (yaw, roll, pitch) = message.orientation, np.nan_to_num(angles).tolist()
+    orientation.x, orientation.y, orientation.z, orientation.w = Quaternion.of_rpy(roll, pitch, yaw)
     message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0  # not given
     return message
 

@@ -31,11 +31,11 @@ def pack_features(packer: Packer, stamp: int, features: Features) -> bytes:
     return b"".join([*parts, struct.pack(f"<I{len(shift)}f", len(shift), *shift)])
 
 
-def _sound_blobs(data: bytes, order: str) -> Blobs:
+def _valid_blobs(data: bytes, order: str) -> Blobs:
     table = np.frombuffer(data, _WIRE_BLOB.newbyteorder(">" if order == ">" else "<")).astype(BLOB)
-    is_sound = np.logical_and.reduce([table[name] > 0 for name in _SIZES])
-    is_sound &= np.isfinite(table.view(np.float64).reshape(-1, len(Blob._fields))[:, _FINITE]).all(axis=1)
-    return Blobs(table[is_sound])
+    is_valid = np.logical_and.reduce([table[name] > 0 for name in _SIZES])
+    is_valid &= np.isfinite(table.view(np.float64).reshape(-1, len(Blob._fields))[:, _FINITE]).all(axis=1)
+    return Blobs(table[is_valid])
 
 
 def unpack_features(serialized: bytes) -> Features:
@@ -48,7 +48,7 @@ def unpack_features(serialized: bytes) -> Features:
         struct.unpack_from(f"{at}x", serialized)
     except struct.error:
         raise InputError("a features message is cut short") from None
-    blobs = _sound_blobs(sequences.pop(4), order)
+    blobs = _valid_blobs(sequences.pop(4), order)
     *points, clear, shift = (np.frombuffer(data, order + "f4").astype(float) for data in sequences)
     if any(len(each) % 4 or not math.isfinite(each.sum()) for each in points):
         raise InputError("a features message holds points that are not four finite numbers each")

@@ -16,10 +16,10 @@ from omnivision_ros.team.world import World
 from omnivision_ros.vision.features import Features
 
 Rgb = tuple[float, float, float]
-_ARROW, _CUBE, _SPHERE, _CYLINDER, _LINE_LIST, _POINTS, _TEXT = 0, 1, 2, 3, 5, 8, 9
+ARROW, CUBE, SPHERE, CYLINDER, LINE_LIST, POINTS, TEXT = 0, 1, 2, 3, 5, 8, 9
 _DELETE = 2
-_WORLD_LIFE = 300_000_000  # nanoseconds
-_MOST_POINTS = 400
+LIFETIME = 300_000_000  # ns, of markers for things that come and go
+_MAX_POINTS = 400
 _WHITE, _RED, _ORANGE = (0.95, 0.95, 0.95), (1.0, 0.2, 0.2), (1.0, 0.5, 0.1)
 _GOALS = {"blue": (0.2, 0.4, 1.0), "yellow": (1.0, 0.9, 0.1), "cyan": (0.1, 0.9, 0.9), "magenta": (0.9, 0.2, 0.9)}
 _ORIGIN = Pose(0.0, 0.0, 0.0)
@@ -50,7 +50,7 @@ class Markers:
 
     def add_points(self, name: str, shape: int, size: float, colour: Rgb, points: Array, z: float = 0.0) -> None:
         """`points` is (n, 2), or (n, 3) to give each its height."""
-        scale = size, size if shape == _POINTS else 0.0, 0.0
+        scale = size, size if shape == POINTS else 0.0, 0.0
         marker = self.add(name, shape, scale, colour, _ORIGIN if len(points) else None, z)
         for row in points.tolist():
             marker.points.append(point := self._packer.new("geometry_msgs/Point"))
@@ -68,19 +68,19 @@ def _ring(x: float, y: float, radius: float, z: float) -> Array:
 
 def field_markers(packer: Packer, stamp: int, field: Field) -> Message:
     markers = Markers(packer, stamp, packer.map_frame)
-    markers.add("field", _CUBE, (field.length + 2, field.width + 2, 0.01), (0.15, 0.42, 0.2), z=-0.02)
+    markers.add("field", CUBE, (field.length + 2, field.width + 2, 0.01), (0.15, 0.42, 0.2), z=-0.02)
     paths = segment_paths(field.segments, 1e3) + field.line_paths(0.2)[len(field.segments) :]
-    markers.add_points("field", _LINE_LIST, field.line_width, _WHITE, _as_pairs(paths))
+    markers.add_points("field", LINE_LIST, field.line_width, _WHITE, _as_pairs(paths))
     for x0, y0, x1, y1 in field.walls.tolist():
         middle = Pose((x0 + x1) / 2, (y0 + y1) / 2, math.atan2(y1 - y0, x1 - x0))
-        markers.add("field", _CUBE, (math.hypot(x1 - x0, y1 - y0), 0.02, 0.3), _WHITE, middle, 0.15)
+        markers.add("field", CUBE, (math.hypot(x1 - x0, y1 - y0), 0.02, 0.3), _WHITE, middle, 0.15)
     for x, width, height, colour in field.goals:
         frame = np.array([[x, -width / 2, 0], [x, -width / 2, height], [x, width / 2, height], [x, width / 2, 0]])
-        markers.add_points("field", _LINE_LIST, 0.1, _GOALS.get(colour, _WHITE), _as_pairs([frame], 3))
+        markers.add_points("field", LINE_LIST, 0.1, _GOALS.get(colour, _WHITE), _as_pairs([frame], 3))
     for x, y, diameter, height, band, colours in field.beacons:
         for index, colour in enumerate(colours):
             size, z = (diameter, diameter, band), height - (index + 0.5) * band
-            markers.add("field", _CYLINDER, size, colour_named(colour), Pose(x, y, 0.0), z)
+            markers.add("field", CYLINDER, size, colour_named(colour), Pose(x, y, 0.0), z)
     return markers.message
 
 
@@ -90,34 +90,34 @@ def feature_markers(packer: Packer, stamp: int, features: Features) -> Message:
         ("line_points", features.line_points, _RED),
         ("wall_points", features.wall_points, (0.2, 0.55, 1.0)),
     ):
-        markers.add_points(name, _POINTS, 0.05, colour, points[:: 1 + len(points) // _MOST_POINTS, :2], 0.02)
+        markers.add_points(name, POINTS, 0.05, colour, points[:: 1 + len(points) // _MAX_POINTS, :2], 0.02)
     return markers.message
 
 
 def pose_markers(packer: Packer, stamp: int, status: PoseStatus) -> Message:
     markers = Markers(packer, stamp, packer.map_frame)
-    markers.add("robot", _CYLINDER, (0.5, 0.5, 0.3), (0.3, 0.85, 1.0), status.pose, 0.15)
-    markers.add("robot", _ARROW, (0.7, 0.08, 0.08), _WHITE, status.pose, 0.35)
+    markers.add("robot", CYLINDER, (0.5, 0.5, 0.3), (0.3, 0.85, 1.0), status.pose, 0.15)
+    markers.add("robot", ARROW, (0.7, 0.08, 0.08), _WHITE, status.pose, 0.35)
     twin = status.pose.twin() if status.pose and status.ambiguous else None
-    markers.add("twin", _ARROW, (0.7, 0.08, 0.08), (0.5, 0.5, 0.5), twin, 0.35)
+    markers.add("twin", ARROW, (0.7, 0.08, 0.08), (0.5, 0.5, 0.5), twin, 0.35)
     return markers.message
 
 
 def reading_markers(packer: Packer, stamp: int, readings: Readings) -> Message:
     markers, ball = Markers(packer, stamp), readings.ball
     radius, speed = (ball.radius, math.hypot(ball.vx, ball.vy)) if ball else (0.1, 0.0)
-    place = Pose(ball.x, ball.y, math.atan2(ball.vy, ball.vx) if speed > 0 else 0.0) if ball else None
-    markers.add("ball", _SPHERE, [2 * radius] * 3, _RED if readings.kick_ready else _ORANGE, place, radius)
-    markers.add("ball", _ARROW, (max(0.1, speed / 2), 0.04, 0.04), _ORANGE, place if speed > 0.2 else None, radius)
+    pose = Pose(ball.x, ball.y, math.atan2(ball.vy, ball.vx) if speed > 0 else 0.0) if ball else None
+    markers.add("ball", SPHERE, [2 * radius] * 3, _RED if readings.kick_ready else _ORANGE, pose, radius)
+    markers.add("ball", ARROW, (max(0.1, speed / 2), 0.04, 0.04), _ORANGE, pose if speed > 0.2 else None, radius)
     pressed = [[(0, 0), (d * math.cos(a), d * math.sin(a))] for a, d, is_pressed in readings.bumpers if is_pressed]
-    markers.add_points("bumpers", _LINE_LIST, 0.04, _RED, np.array(pressed, float).reshape(-1, 2), 0.1)
+    markers.add_points("bumpers", LINE_LIST, 0.04, _RED, np.array(pressed, float).reshape(-1, 2), 0.1)
     return markers.message
 
 
 def obstacle_markers(packer: Packer, stamp: int, obstacles: Sequence[Obstacle]) -> Message:
     markers = Markers(packer, stamp)
     rings = [_ring(obstacle.x, obstacle.y, 0.25, z) for obstacle in obstacles for z in (0.03, 0.4)]
-    markers.add_points("obstacles", _LINE_LIST, 0.05, (1.0, 0.9, 0.2), _as_pairs(rings, 3))
+    markers.add_points("obstacles", LINE_LIST, 0.05, (1.0, 0.9, 0.2), _as_pairs(rings, 3))
     return markers.message
 
 
@@ -125,11 +125,11 @@ def world_markers(packer: Packer, stamp: int, world: World) -> Message:
     """These expire, since robots come and go."""
     markers = Markers(packer, stamp, packer.map_frame)
     for robot in world.robots:
-        place, colour = Pose(robot.x, robot.y, 0.0), _GOALS["cyan" if robot.mate else "magenta"]
-        markers.add("world", _CYLINDER, (0.4, 0.4, 0.7), colour, place, 0.35)
-        markers.add("world_ids", _TEXT, (0.0, 0.0, 0.4), _WHITE, place, 1.0).text = str(robot.id)
+        pose, colour = Pose(robot.x, robot.y, 0.0), _GOALS["cyan" if robot.mate else "magenta"]
+        markers.add("world", CYLINDER, (0.4, 0.4, 0.7), colour, pose, 0.35)
+        markers.add("world_ids", TEXT, (0.0, 0.0, 0.4), _WHITE, pose, 1.0).text = str(robot.id)
     if ball := world.ball:
-        markers.add("world_ball", _SPHERE, [0.26] * 3, _GOALS["yellow"], Pose(ball.x, ball.y, 0.0), ball.z)
+        markers.add("world_ball", SPHERE, [0.26] * 3, _GOALS["yellow"], Pose(ball.x, ball.y, 0.0), ball.z)
     for marker in markers.message.markers:
-        marker.lifetime.nanosec = _WORLD_LIFE
+        marker.lifetime.nanosec = LIFETIME
     return markers.message

@@ -7,23 +7,26 @@ import numpy as np
 from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.records import PoseEstimate
+from omnivision_ros.messages.covariance import (
+    UNKNOWN,
+    spatial_covariance,
+)
 from omnivision_ros.messages.packer import Message, Packer, set_point, set_pose
 from omnivision_ros.messages.results import PoseStatus, pack_pose_status, unpack_pose_status
 from omnivision_ros.messages.transforms import Quaternion
 from omnivision_ros.support.errors import InputError
 
 FRAME_MOTION, ODOMETRY, ATTITUDE = "omnivision_ros/FrameMotion", "nav_msgs/Odometry", "sensor_msgs/Imu"
-_PLANAR = np.ix_((0, 1, 5), (0, 1, 5))
-_ON_THE_FLOOR = 1e-6  # the variance of z, roll and pitch, and of their rates
-_UNKNOWN = 1e6  # the variance of a velocity that is not known
 
 
 def pack_frame_motion(packer: Packer, stamp: int, status: PoseStatus) -> Message:
     message, motion = packer.stamped(FRAME_MOTION, stamp), status.motion
     message.status = pack_pose_status(packer, stamp, status)
-    message.roll, message.pitch, message.lean_sigma, message.viewpoint_height = motion[:4]
-    message.vx, message.vy, message.turn_rate, message.readout = motion[4:8]
-    message.row_centre, message.row_per_x, message.row_per_y, message.row_half_range = motion.rows
+    roll, pitch, lean_sigma, viewpoint_height, vx, vy, turn_rate, readout, rows = motion
+    message.roll, message.pitch, message.lean_sigma = roll, pitch, lean_sigma
+    message.viewpoint_height = viewpoint_height
+    message.vx, message.vy, message.turn_rate, message.readout = vx, vy, turn_rate, readout
+    message.row_centre, message.row_per_x, message.row_per_y, message.row_half_range = rows
     return message
 
 
@@ -36,34 +39,32 @@ def unpack_frame_motion(message: Message) -> PoseStatus:
     return unpack_pose_status(message.status)._replace(motion=EgoMotion(*lean, *skew, rows))
 
 
-def _spatial(planar: np.ndarray) -> np.ndarray:
-    covariance = _ON_THE_FLOOR * np.eye(6)
-    covariance[_PLANAR] = planar
-    return covariance.ravel()
-
-
 def pack_pose_odometry(packer: Packer, stamp: int, estimate: PoseEstimate) -> Message:
     """The pose on the field, and the velocity along the robot's own axes."""
     message = packer.stamped(ODOMETRY, stamp, packer.map_frame)
     message.child_frame_id = packer.base_frame
     set_pose(message.pose.pose, estimate.pose)
-    message.pose.covariance = _spatial(estimate.covariance)
+    message.pose.covariance = spatial_covariance(estimate.covariance)
     if estimate.velocity_covariance is None or not math.isfinite(sum(estimate.velocity)):
-        message.twist.covariance = _spatial(_UNKNOWN * np.eye(3))
+        message.twist.covariance = spatial_covariance(UNKNOWN * np.eye(3))
         return message
-    inward, rotation = Pose(0.0, 0.0, -estimate.pose.yaw), np.eye(3)
-    rotation[:2, :2] = inward.transform(np.eye(2)).T
-    set_point(message.twist.twist.linear, *inward.transform_point(*estimate.velocity[:2]))
-    message.twist.twist.angular.z = float(estimate.velocity[2])
-    message.twist.covariance = _spatial(rotation @ estimate.velocity_covariance @ rotation.T)
+    vx, vy, turn_rate = estimate.velocity
+    to_robot = Pose(0.0, 0.0, -estimate.pose.yaw)
+    rotation = np.eye(3)
+    rotation[:2, :2] = to_robot.transform(np.eye(2)).T
+    set_point(message.twist.twist.linear, *to_robot.transform_point(vx, vy))
+    message.twist.twist.angular.z = float(turn_rate)
+    message.twist.covariance = spatial_covariance(rotation @ estimate.velocity_covariance @ rotation.T)
     return message
 
 
 def pack_attitude(packer: Packer, stamp: int, found: tuple[PoseEstimate, EgoMotion]) -> Message:
     """The body's roll, pitch and yaw on the field, as an IMU with no gyro and no accelerometer would give them."""
     (estimate, motion), message = found, packer.stamped(ATTITUDE, stamp)
-    own = message.orientation
-    own.x, own.y, own.z, own.w = Quaternion.of_rpy(motion.roll, motion.pitch, estimate.pose.yaw)
+    orientation = message.orientation
+    orientation.x, orientation.y, orientation.z, orientation.w = Quaternion.of_rpy(
+        motion.roll, motion.pitch, estimate.pose.yaw
+    )
     variances = motion.lean_sigma**2, motion.lean_sigma**2, estimate.covariance[2, 2]
     message.orientation_covariance = np.diag(variances).ravel()
     message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0  # not given

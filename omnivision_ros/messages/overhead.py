@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.messages.markers import Markers, colour_named
+from omnivision_ros.messages.markers import ARROW, CYLINDER, LIFETIME, SPHERE, TEXT, Markers, colour_named
 from omnivision_ros.messages.packer import Message, Packer, set_pose
 from omnivision_ros.overhead.finder import Sighting, Sightings
 
 _ROBOT, _BALL, _MARKER = range(3)
-_ARROW, _SPHERE, _CYLINDER, _TEXT = 0, 2, 3, 9
-_LIFE = 300_000_000  # nanoseconds
 
 
 def _placed(seen: Sightings) -> Iterator[tuple[int, Sighting, Pose, float]]:
@@ -40,12 +38,12 @@ def overhead_markers(packer: Packer, stamp: int, seen: Sightings) -> Message:
     for kind, thing, pose, height in _placed(seen):
         colour = colour_named(thing.colour)
         if kind == _ROBOT:
-            markers.add("overhead", _CYLINDER, (0.18, 0.18, max(height, 0.01)), colour, pose, height / 2)
+            markers.add("overhead", CYLINDER, (0.18, 0.18, max(height, 0.01)), colour, pose, height / 2)
         else:
-            markers.add("overhead", _SPHERE, (0.043 if kind == _BALL else 0.1,) * 3, colour, pose, height)
+            markers.add("overhead", SPHERE, (0.043 if kind == _BALL else 0.1,) * 3, colour, pose, height)
         if thing.id is not None:
-            markers.add("overhead", _ARROW, (0.2, 0.02, 0.02), colour, pose, height)
-            markers.add("overhead", _TEXT, (0.0, 0.0, 0.15), colour, pose, height + 0.15).text = str(thing.id)
+            markers.add("overhead", ARROW, (0.2, 0.02, 0.02), colour, pose, height)
+            markers.add("overhead", TEXT, (0.0, 0.0, 0.15), colour, pose, height + 0.15).text = str(thing.id)
     for marker in markers.message.markers:
-        marker.lifetime.nanosec = _LIFE
+        marker.lifetime.nanosec = LIFETIME
     return markers.message

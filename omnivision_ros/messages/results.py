@@ -11,6 +11,12 @@ from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.localizer import PoseEstimate
 from omnivision_ros.messages import wire
+from omnivision_ros.messages.covariance import (
+    PLANAR,
+    bearing_sigmas,
+    position_covariance,
+    spatial_covariance,
+)
 from omnivision_ros.messages.packer import Message, Packer, pose_of, set_point, set_yaw, stamp_of
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.obstacles.marker import MARKER_CODES
@@ -22,9 +28,8 @@ from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
 POSE = "geometry_msgs/PoseWithCovarianceStamped"
-_PLANAR = np.ix_((0, 1, 5), (0, 1, 5))
 _MARKER_NAMES = {code: name for name, code in MARKER_CODES.items()}
-_ON_THE_FLOOR = 1e-6  # the variance of z, roll and pitch
+_MIN_SCAN_RANGE = 0.05  # m, which lies inside any robot
 
 
 class PoseStatus(NamedTuple):
@@ -43,15 +48,12 @@ class PoseStatus(NamedTuple):
 
 def pack_pose(packer: Packer, stamp: int, pose: Pose, covariance: Array) -> bytes:
     """A `POSE` as it goes on the wire."""
-    values = [pose.x, pose.y, 0.0, 0.0, 0.0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)] + [0.0] * 36
-    values[7::7] = [_ON_THE_FLOOR] * 6
-    for place, value in zip((7, 8, 12, 13, 14, 18, 37, 38, 42), covariance.ravel().tolist(), strict=True):
-        values[place] = value
-    return wire.aligned(wire.header(stamp, packer.map_frame), 8) + struct.pack("<43d", *values)
+    values = struct.pack("<7d", pose.x, pose.y, 0.0, 0.0, 0.0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2))
+    return wire.aligned(wire.header(stamp, packer.map_frame), 8) + values + spatial_covariance(covariance).tobytes()
 
 
 def unpack_pose(message: Message) -> PoseEstimate:
-    pose, covariance = pose_of(message.pose.pose), np.reshape(message.pose.covariance, (6, 6))[_PLANAR]
+    pose, covariance = pose_of(message.pose.pose), np.reshape(message.pose.covariance, (6, 6))[PLANAR]
     _check_finite(*pose, covariance.sum())
     return PoseEstimate(stamp_of(message) / 1e9, pose, covariance, (0.0, 0.0, 0.0), False, 1.0, True)
 
@@ -60,7 +62,7 @@ def pack_pose_status(packer: Packer, stamp: int, status: PoseStatus) -> Message:
     message = packer.stamped("omnivision_ros/PoseStatus", stamp, packer.map_frame)
     if status.pose is not None:
         message.found, (message.x, message.y, message.yaw) = True, status.pose
-        message.ambiguous, message.tracked, message.quality = status[1:4]
+        message.ambiguous, message.tracked, message.quality = status.ambiguous, status.tracked, status.quality
     return message
 
 
@@ -80,17 +82,8 @@ def pack_transform(packer: Packer, stamp: int, parent: str, child: str, pose: Po
     return message
 
 
-def _covariance(x: float, y: float, along: float, across: float) -> Array:
-    bearing = math.atan2(y, x)
-    cos, sin, excess = math.cos(bearing), math.sin(bearing), along**2 - across**2
-    return np.array([across**2 + excess * cos**2, excess * cos * sin, excess * cos * sin, across**2 + excess * sin**2])
-
-
 def _sigmas(message: Message) -> tuple[float, float]:
-    """Along and across the bearing."""
-    bearing, (xx, xy, _, yy) = math.atan2(message.position.y, message.position.x), message.covariance.tolist()
-    along = xx * math.cos(bearing) ** 2 + xy * math.sin(2 * bearing) + yy * math.sin(bearing) ** 2
-    return math.sqrt(max(along, 0.0)), math.sqrt(max(xx + yy - along, 0.0))
+    return bearing_sigmas(message.position.x, message.position.y, message.covariance)
 
 
 def _check_finite(*values: float) -> None:
@@ -104,7 +97,7 @@ def pack_ball(packer: Packer, stamp: int, readings: Readings) -> Message:
         message.visible, message.near, message.over_floor = True, ball.near, ball.over_floor
         set_point(message.position, ball.x, ball.y, ball.radius)
         set_point(message.velocity, ball.vx, ball.vy)
-        message.covariance = _covariance(ball.x, ball.y, ball.sigma_along, ball.sigma_across)
+        message.covariance = position_covariance(ball.x, ball.y, ball.sigma_along, ball.sigma_across)
         message.u, message.v, message.velocity_sigma = ball.u, ball.v, ball.velocity_sigma
     if readings.ball_ray is not None:
         message.ray_height, message.ray_bearing, message.ray_elevation, message.ray_distance = readings.ball_ray
@@ -113,11 +106,11 @@ def pack_ball(packer: Packer, stamp: int, readings: Readings) -> Message:
 
 def unpack_ball(message: Message) -> Readings:
     """With nothing but the ball."""
-    place, velocity = message.position, message.velocity
+    position, velocity = message.position, message.velocity
     ray = BallRay(message.ray_height, message.ray_bearing, message.ray_elevation, message.ray_distance)
     ball = Ball(
-        place.x, place.y, message.u, message.v, velocity.x, velocity.y, message.over_floor, message.near,
-        *_sigmas(message), message.velocity_sigma, place.z,
+        position.x, position.y, message.u, message.v, velocity.x, velocity.y, message.over_floor, message.near,
+        *_sigmas(message), message.velocity_sigma, position.z,
     )  # fmt: skip
     _check_finite(*ball, *ray)
     return Readings(ball if message.visible else None, False, (), (), None, ray if ray.distance > 0 else None)
@@ -168,7 +161,7 @@ def pack_obstacles(packer: Packer, stamp: int, obstacles: Sequence[Obstacle]) ->
     for x, y, width, along, across, marker in obstacles:
         message.obstacles.append(packed := packer.new("omnivision_ros/Obstacle"))
         set_point(packed.position, x, y)
-        packed.width, packed.covariance = width, _covariance(x, y, along, across)
+        packed.width, packed.covariance = width, position_covariance(x, y, along, across)
         packed.marker = _MARKER_NAMES.get(marker, "")
     return message
 
@@ -190,6 +183,6 @@ def pack_scan(
     message.angle_increment = math.tau / max(len(ranges), 1)
     message.angle_min, message.angle_max = -math.pi, math.pi - message.angle_increment
     message.scan_time = scan_time
-    message.range_min, message.range_max = 0.05, FARTHEST
+    message.range_min, message.range_max = _MIN_SCAN_RANGE, FARTHEST
     message.ranges = packer.floats(ranges)
     return message

@@ -31,10 +31,10 @@ def _pack_robots(packer: Packer, stamp: int, shot: Shot) -> Message:
 
 def shot_topics(rig: Rig, has_ball: bool, camera_frame: str = "camera", odom_frame: str = "odom") -> Topics:
     """Each topic's type, and what packs it. The image comes last, so that its odometry is there before it."""
-    pack_wheels = OdometryPacker(odom_frame)
+    pack_odometry_with_twist = OdometryPacker(odom_frame)
 
     def odometry(packer: Packer, stamp: int, shot: Shot) -> Message:
-        return pack_wheels(packer, stamp, shot.odometry)
+        return pack_odometry_with_twist(packer, stamp, shot.odometry)
 
     def transform(packer: Packer, stamp: int, shot: Shot) -> Message:
         return pack_transform(packer, stamp, odom_frame, packer.base_frame, shot.odometry)

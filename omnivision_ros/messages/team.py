@@ -13,13 +13,19 @@ from omnivision_ros.support.compiled import Array
 from omnivision_ros.team.report import FIRST_NAME, MOST_ROBOTS, Report, SeenBall, Side
 from omnivision_ros.team.world import World
 
-_POSE_UNITS, _BALL_UNITS, _RAY_UNITS = (100, 100, 1e4, 100, 100, 100), (100,) * 7, (1e3, 1e4, 1e4, 100)
+# A report goes over Wi-Fi many times a second, so it holds 16-bit whole numbers. These are their steps to one SI unit.
+_CM, _MM, _TENTH_MRAD = 100, 1e3, 1e4
+_POSE_UNITS = _CM, _CM, _TENTH_MRAD, _CM, _CM, _CM  # x, y, yaw, vx, vy, sigma
+_BALL_UNITS = (_CM,) * len(SeenBall._fields)
+_RAY_UNITS = _MM, _TENTH_MRAD, _TENTH_MRAD, _CM  # height, bearing, elevation, distance
 _MARKERS = [0, *MARKER_CODES.values()]
-_SIGMA_STEP = 1.5
+_SIGMA_STEP = 1.5  # a sigma is sent as a power of this, in cm, so that four bits span 1 cm to 4 m
+_SIGMA_BITS, _NAMER_BITS = 4, 5
+_MAX_SHORT = 2**15 - 1
 
 
 def _short(value: float) -> int:
-    return min(max(round(value), -32767), 32767)
+    return min(max(round(value), -_MAX_SHORT), _MAX_SHORT)
 
 
 def _shorts(values: Sequence[float], units: Sequence[float], positives: int) -> Array:
@@ -33,7 +39,7 @@ def _values(shorts: Array, units: Sequence[float]) -> list[float]:
 
 
 def _sigma_code(sigma: float) -> int:
-    return min(round(math.log(max(100 * sigma, 1), _SIGMA_STEP)), 15)
+    return min(round(math.log(max(_CM * sigma, 1), _SIGMA_STEP)), 2**_SIGMA_BITS - 1)
 
 
 def pack_report(packer: Packer, stamp: int, report: Report) -> Message:
@@ -50,28 +56,30 @@ def pack_report(packer: Packer, stamp: int, report: Report) -> Message:
     for x, y, along, across, marker, name in report.obstacles.tolist():
         message.obstacles.append(packed := packer.new("omnivision_ros/ReportedObstacle"))
         serial, namer = divmod(int(name), FIRST_NAME)
-        packed.x, packed.y, packed.serial = _short(100 * x), _short(100 * y), serial
-        packed.namer_and_marker = namer | (_MARKERS.index(marker) if marker in _MARKERS else 0) << 5
-        packed.sigmas = _sigma_code(along) << 4 | _sigma_code(across)
+        packed.x, packed.y, packed.serial = _short(_CM * x), _short(_CM * y), serial
+        packed.namer_and_marker = namer | (_MARKERS.index(marker) if marker in _MARKERS else 0) << _NAMER_BITS
+        packed.sigmas = _sigma_code(along) << _SIGMA_BITS | _sigma_code(across)
     return message
 
 
 def _obstacle_row(packed: Message) -> tuple[float, ...]:
-    marker, namer = divmod(packed.namer_and_marker, 32)
-    sigmas = (_SIGMA_STEP**code / 100 for code in divmod(packed.sigmas, 16))
+    marker, namer = divmod(packed.namer_and_marker, 2**_NAMER_BITS)
+    sigmas = (_SIGMA_STEP**code / _CM for code in divmod(packed.sigmas, 2**_SIGMA_BITS))
     name = packed.serial * FIRST_NAME + namer
-    return packed.x / 100, packed.y / 100, *sigmas, _MARKERS[marker] if marker < len(_MARKERS) else 0, name
+    return packed.x / _CM, packed.y / _CM, *sigmas, _MARKERS[marker] if marker < len(_MARKERS) else 0, name
 
 
 def unpack_report(message: Message) -> Report:
     """Its values are checked by the inbox."""
-    pose, ball = _values(message.pose, _POSE_UNITS), _values(message.ball, _BALL_UNITS)
+    state = _values(message.pose, _POSE_UNITS)
+    x, y, yaw, vx, vy, sigma = state or [0.0] * len(_POSE_UNITS)
+    ball = _values(message.ball, _BALL_UNITS)
     ray = _values(message.ball_ray, _RAY_UNITS)
     return Report(
         message.team, message.robot, message.run, message.uptime / 1e3, message.age / 1e3,
-        pose=Pose(*pose[:3]) if pose else None,
-        velocity=(pose[3], pose[4]) if pose else (0.0, 0.0),
-        sigma=pose[5] if pose else 0.0,
+        pose=Pose(x, y, yaw) if state else None,
+        velocity=(vx, vy),
+        sigma=sigma,
         side=Side(message.side) if message.side <= max(Side) else Side.UNKNOWN,
         allies=frozenset(robot for robot in range(1, MOST_ROBOTS + 1) if message.allies >> robot & 1),
         ball=SeenBall(*ball) if ball else None,

@@ -68,22 +68,22 @@ class Transform(NamedTuple):
         return Pose(*self.translation[:2], self.rotation.yaw)
 
 
-class Link(NamedTuple):
+class StampedTransform(NamedTuple):
     stamp: int  # nanoseconds
     parent: str
     child: str
     transform: Transform
 
 
-def serialize_links(links: Sequence[Link]) -> bytes:
-    data = wire.FLAVOUR + struct.pack("<I", len(links))
+def serialize_transforms(links: Sequence[StampedTransform]) -> bytes:
+    data = wire.ENCAPSULATION + struct.pack("<I", len(links))
     for stamp, parent, child, (translation, rotation) in links:
         data = wire.aligned(data + struct.pack("<iI", *divmod(stamp, 10**9)) + wire.text(parent))
         data = wire.aligned(data + wire.text(child), 8) + struct.pack("<7d", *translation, *rotation)
     return data
 
 
-def deserialize_links(data: bytes) -> list[Link]:
+def deserialize_transforms(data: bytes) -> list[StampedTransform]:
     """Those that tf2 would take: it refuses a frame with no name, and a rotation that is none."""
     order, at, links = wire.byte_order(data), wire.PREFIX + 4, []
     for _ in range(struct.unpack_from(order + "I", data, wire.PREFIX)[0]):
@@ -96,5 +96,5 @@ def deserialize_links(data: bytes) -> list[Link]:
         length = math.hypot(*rotation)
         if parent and child and parent != child and math.isfinite(x + y + z) and abs(length - 1) < 0.01:
             transform = Transform((x, y, z), Quaternion(*(part / length for part in rotation)))
-            links.append(Link(seconds * 10**9 + nanoseconds, parent, child, transform))
+            links.append(StampedTransform(seconds * 10**9 + nanoseconds, parent, child, transform))
     return links

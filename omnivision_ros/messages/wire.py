@@ -1,9 +1,9 @@
-"""The start of a stamped message on the wire (CDR). What every frame waits for is written as bytes directly."""
+"""The start of a stamped message on the wire (CDR). Messages of every frame are written as bytes, for speed."""
 
 import struct
 
-FLAVOUR = b"\0\1\0\0"  # little-endian
-PREFIX = len(FLAVOUR)  # alignment counts from its end
+ENCAPSULATION = b"\0\1\0\0"  # little-endian
+PREFIX = len(ENCAPSULATION)  # alignment counts from its end
 HEADER_FRAME = PREFIX + 8  # where a stamped message names its frame
 
 
@@ -16,7 +16,7 @@ def aligned(head: bytes, size: int = 4) -> bytes:
 
 
 def header(stamp: int, frame_id: str) -> bytes:
-    return aligned(FLAVOUR + struct.pack("<iI", *divmod(stamp, 10**9)) + text(frame_id))
+    return aligned(ENCAPSULATION + struct.pack("<iI", *divmod(stamp, 10**9)) + text(frame_id))
 
 
 def byte_order(serialized: bytes) -> str:

@@ -20,14 +20,14 @@ from omnivision_ros.messages.results import POSE, pack_pose, pack_transform
 from omnivision_ros.ros.image_subscriber import TOPIC
 from omnivision_ros.ros.node import ERROR, OK, WARN, Health, StageNode
 from omnivision_ros.ros.parameters import DEMO_RIG, PlaybackSettings
-from omnivision_ros.ros.topics import Bus, Outlet
+from omnivision_ros.ros.topics import Bus, Publisher
 from omnivision_ros.sources.live import LiveCamera
 from omnivision_ros.sources.opening import SIMULATOR, SourceSettings, open_source, without_password
 from omnivision_ros.sources.player import Player
 from omnivision_ros.sources.source import Dropped, Event, Heading, Notice, Outage, Truth
 from omnivision_ros.support.errors import InputError
 
-_NOTICE_LIFE = 10.0  # seconds for which diagnostics repeat a notice
+_NOTICE_LIFETIME = 10.0  # seconds for which diagnostics repeat a notice
 _SETTLING = 0.5  # seconds that a recording waits after its first subscriber, for discovery to finish
 
 
@@ -36,7 +36,7 @@ class CameraNode(StageNode):
 
     def __init__(self, bus: Bus) -> None:
         super().__init__("camera", bus)
-        self._playback, self._wishes = self.settings(PlaybackSettings), self.settings(SourceSettings)
+        self._playback, self._source_settings = self.settings(PlaybackSettings), self.settings(SourceSettings)
         self.is_idle = not self._playback.source
         self._player: Player | None = None
         if not self.is_given("camera_frame"):  # robots that share /tf tell their frames apart by a prefix
@@ -47,31 +47,31 @@ class CameraNode(StageNode):
         # The default rig describes no real camera.
         self._rig = load_rig(self.shared.rig) if is_simulated or self.shared.rig != DEMO_RIG else None
         field = load_field(self.shared.field) if is_simulated else None
-        self._source = open_source(playback.source, self._wishes, self._rig, field, self.shared.robot_id)
-        self._controls = self._wishes.control_values()
+        self._source = open_source(playback.source, self._source_settings, self._rig, field, self.shared.robot_id)
+        self._controls = self._source_settings.control_values()
         self._newest: deque[Frame] = deque(maxlen=1)
         self._others: deque[tuple[Event, int]] = deque(maxlen=1000)
         self._outage: str | None = "waiting for the first frame" if self._source.is_live else None
-        self._notice = "", -_NOTICE_LIFE
+        self._notice = "", -_NOTICE_LIFETIME
         self._format = "none"
         self._wanted_since: float | None = None
-        self._told = 0
+        self._hinted_count = 0
         self._pack_odometry = packing.OdometryPacker(playback.odom_frame)
-        self._is_woken = False
-        self._images = self.outlet(TOPIC, "sensor_msgs/Image", self._pack_image, 1)
-        self._images.is_urgent = False
+        self._is_task_pending = False
+        self._images = self.advertise(TOPIC, "sensor_msgs/Image", self._pack_image, 1)
+        self._images.publishes_first = False
         self.bus.camera_frame = playback.camera_frame
         info = functools.partial(packing.pack_camera_info, frame_id=playback.camera_frame, rig=self._rig)
-        self._info = self.outlet("camera_info", "sensor_msgs/CameraInfo", info)
-        self._extras: dict[str, Outlet[Any]] = {}
+        self._info = self.advertise("camera_info", "sensor_msgs/CameraInfo", info)
+        self._lazy_publishers: dict[str, Publisher[Any]] = {}
 
-    def _extra(self, topic: str, kind: str, pack: Callable[..., Message], **fixed: object) -> Outlet[Any]:
+    def _lazy_publisher(self, topic: str, kind: str, pack: Callable[..., Message], **fixed: object) -> Publisher[Any]:
         """A topic that appears only once the source has something for it."""
-        if topic not in self._extras:
-            self._extras[topic] = self.outlet(
+        if topic not in self._lazy_publishers:
+            self._lazy_publishers[topic] = self.advertise(
                 topic, kind, functools.partial(pack, **fixed), 1 if TOPIC in topic else 20
             )
-        return self._extras[topic]
+        return self._lazy_publishers[topic]
 
     def _pack_image(self, packer: Packer, stamp: int, frame: Frame) -> bytes:
         return serialize_image(frame.decoded(), self._playback.camera_frame)
@@ -81,7 +81,7 @@ class CameraNode(StageNode):
         self.executor.create_task(self._play_if_wanted)
 
     def _play_if_wanted(self) -> None:
-        if self._player is None and (self._source.is_live or self._has_had_audience()):
+        if self._player is None and (self._source.is_live or self._has_had_subscriber()):
             self._player = Player(self._source, self._deliver, lambda: self._playback.rate, lambda: self._playback.loop)
             self._player.start()
 
@@ -91,9 +91,9 @@ class CameraNode(StageNode):
             raise self._player.error
         super().tick()
 
-    def _has_had_audience(self) -> bool:
+    def _has_had_subscriber(self) -> bool:
         """A recording waits for a subscriber, so that its first frames are not lost."""
-        if self._wanted_since is None and (self._images.audience or self._info.audience):
+        if self._wanted_since is None and (self._images.subscriber_count or self._info.subscriber_count):
             self._wanted_since = time.monotonic()
         return self._wanted_since is not None and time.monotonic() - self._wanted_since > _SETTLING
 
@@ -102,7 +102,7 @@ class CameraNode(StageNode):
             self._player.stop()
 
     def settings_changed(self) -> None:
-        request, controls = self._wishes.request(self._rig), self._wishes.control_values()
+        request, controls = self._source_settings.request(self._rig), self._source_settings.control_values()
         if isinstance(self._source, LiveCamera):
             self._source.reconfigure(request)
             for name, value in controls.items():
@@ -120,8 +120,8 @@ class CameraNode(StageNode):
             )
         else:
             self._others.append((event, 0))
-        if not self._is_woken:  # on a slow computer, a task for each event would crowd out all other callbacks
-            self._is_woken = True
+        if not self._is_task_pending:  # on a slow computer, a task for each event would crowd out all other callbacks
+            self._is_task_pending = True
             self.executor.create_task(self._send_waiting)
 
     def _node_time(self, wall_time: float) -> int:
@@ -129,14 +129,14 @@ class CameraNode(StageNode):
         return int(clock.now().nanoseconds) if clock.ros_time_is_active else round(wall_time * 1e9)
 
     def _send_waiting(self) -> None:
-        self._is_woken = False
+        self._is_task_pending = False
         frame = self._newest.pop() if self._newest else None
         while self._others:
             self._send_other(*self._others.popleft())
         if frame is None:
             return
         self._outage, self._format = None, f"{frame.width}x{frame.height} {frame.encoding}".removeprefix("0x0 ")
-        self.count(time.monotonic())
+        self.count_frame(time.monotonic())
         stamp, frame_id = frame.exact_stamp, self._playback.camera_frame
         try:
             self._images.send(stamp, frame)
@@ -145,7 +145,7 @@ class CameraNode(StageNode):
             return
         if frame.encoding == COMPRESSED:
             topic = f"{self.resolve_topic_name(TOPIC)}/compressed"
-            self._extra(topic, "sensor_msgs/CompressedImage", packing.pack_compressed, frame_id=frame_id).send(
+            self._lazy_publisher(topic, "sensor_msgs/CompressedImage", packing.pack_compressed, frame_id=frame_id).send(
                 stamp, frame
             )
         self._info.send(stamp, frame)
@@ -153,10 +153,12 @@ class CameraNode(StageNode):
     def _send_other(self, event: Event, stamp: int) -> None:
         odom_frame = self._playback.odom_frame
         if isinstance(event, Odometry):
-            self._extra("odom", "nav_msgs/Odometry", self._pack_odometry).send(stamp, event.pose)
-            self._extra("/tf", "tf2_msgs/TFMessage", _pack_wheels, parent=odom_frame).send(stamp, event.pose)
+            self._lazy_publisher("odom", "nav_msgs/Odometry", self._pack_odometry).send(stamp, event.pose)
+            self._lazy_publisher("/tf", "tf2_msgs/TFMessage", _pack_odometry_transform, parent=odom_frame).send(
+                stamp, event.pose
+            )
         elif isinstance(event, Heading):
-            self._extra("imu", "sensor_msgs/Imu", packing.pack_heading).send(stamp, event[1:])
+            self._lazy_publisher("imu", "sensor_msgs/Imu", packing.pack_heading).send(stamp, event[1:])
         elif isinstance(event, Truth):
             self._send_truth(event, stamp)
         elif isinstance(event, Dropped):
@@ -170,14 +172,16 @@ class CameraNode(StageNode):
             self.tick()
 
     def _send_truth(self, truth: Truth, stamp: int) -> None:
-        self._extra("true_pose", "geometry_msgs/PoseStamped", packing.pack_true_pose).send(stamp, truth.pose)
+        self._lazy_publisher("true_pose", "geometry_msgs/PoseStamped", packing.pack_true_pose).send(stamp, truth.pose)
         if truth.ball is not None:
-            self._extra("true_ball", "geometry_msgs/PointStamped", packing.pack_true_ball).send(stamp, truth.ball)
+            self._lazy_publisher("true_ball", "geometry_msgs/PointStamped", packing.pack_true_ball).send(
+                stamp, truth.ball
+            )
         # As a person would in RViz, tell each new localization node which side the robot is on.
-        hint = self._extra("initialpose", POSE, pack_pose, covariance=np.eye(3) / 4)
-        if (audience := hint.audience) > self._told:
+        hint = self._lazy_publisher("initialpose", POSE, pack_pose, covariance=np.eye(3) / 4)
+        if (subscriber_count := hint.subscriber_count) > self._hinted_count:
             hint.send(stamp, truth.pose)
-        self._told = audience
+        self._hinted_count = subscriber_count
 
     def health(self) -> Health:
         if self._wanted_since is None and not self._source.is_live:
@@ -186,7 +190,7 @@ class CameraNode(StageNode):
             return ERROR, self._outage
         if self._player is not None and self._player.has_ended:
             return WARN, f"{self._playback.source} has ended"
-        if self._fault or time.monotonic() - self._notice[1] < _NOTICE_LIFE:
+        if self._fault or time.monotonic() - self._notice[1] < _NOTICE_LIFETIME:
             return WARN, self._fault or self._notice[0]
         return OK, "running"
 
@@ -194,5 +198,5 @@ class CameraNode(StageNode):
         return {"source": without_password(self._playback.source), "format": self._format}
 
 
-def _pack_wheels(packer: Packer, stamp: int, pose: Pose, parent: str) -> Message:
+def _pack_odometry_transform(packer: Packer, stamp: int, pose: Pose, parent: str) -> Message:
     return pack_transform(packer, stamp, parent, packer.base_frame, pose)

@@ -26,16 +26,16 @@ from omnivision_ros.messages.motion import (
 )
 from omnivision_ros.messages.packer import Message, Packer, pose_of, stamp_of
 from omnivision_ros.messages.results import POSE, PoseStatus, pack_pose, pack_pose_status
-from omnivision_ros.ros.last_pose import LastPlace, Place
+from omnivision_ros.ros.last_pose import PoseStore, SavedPose
 from omnivision_ros.ros.node import OK, WARN, Health, StageNode
-from omnivision_ros.ros.odometry_subscriber import ANY_SENSOR, OdometryInlet, OdometryReading
+from omnivision_ros.ros.odometry_subscriber import ANY_SENSOR, OdometryReading, OdometrySubscriber
 from omnivision_ros.ros.parameters import PoseSettings
-from omnivision_ros.ros.tf.map_link import MapLink
+from omnivision_ros.ros.tf.map_broadcaster import MapBroadcaster
 from omnivision_ros.ros.topics import Bus
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
-_FIELD_PERIOD = 2.0
+_FIELD_PERIOD = 2.0  # seconds between the markers of the field, so that a late RViz gets them
 _OLD_FIX = 1.0  # seconds, after which diagnostics give the age
 
 
@@ -48,30 +48,32 @@ class LocalizationNode(StageNode):
         super().__init__("localization", bus)
 
     def build(self) -> None:
-        self._field, self._own = load_field(self.shared.field), self.settings(PoseSettings)
+        self._field, self._pose_settings = load_field(self.shared.field), self.settings(PoseSettings)
         self.get_logger().info(f"field: {self.shared.field} ({self._field.length:g} x {self._field.width:g} m)")
-        start = self._own.start_pose()
+        start = self._pose_settings.start_pose()
         self._start = start = start and check_start(start, self._field)
         self._localizer = Localizer(self._field, self.settings(LocalizationSettings), load_rig(self.shared.rig))
-        self._last_place = LastPlace(self.context.get_domain_id(), self.get_fully_qualified_name(), self._own.start)
-        self._place = self._last_place.recall()
-        self._is_resuming = self._place is not None
+        self._pose_store = PoseStore(
+            self.context.get_domain_id(), self.get_fully_qualified_name(), self._pose_settings.start
+        )
+        self._saved = self._pose_store.load()
+        self._is_resuming = self._saved is not None
         if self._is_resuming:
             self.get_logger().warning("this node died a moment ago, so it goes on from where the robot was")
         else:
             self._localizer.start_near(start)
         self._status, self._imu = PoseStatus(None), ImuReader()
         self._field_shown, self._hints = 0.0, Hints(self._localizer)
-        self._pose = self.outlet("pose", POSE, _pack_estimate)
-        self._pose_status = self.outlet("pose_status", "omnivision_ros/PoseStatus", pack_pose_status)
-        self._frame_motion = self.outlet("frame_motion", FRAME_MOTION, pack_frame_motion)
-        self._pose_odometry = self.outlet("pose_odometry", ODOMETRY, pack_pose_odometry)
-        self._attitude = self.outlet("attitude", ATTITUDE, pack_attitude)
-        self._markers = self.marker_outlet(pose_markers)
-        self._field_markers = self.marker_outlet(field_markers)
-        self._odometry = OdometryInlet(self)
+        self._pose = self.advertise("pose", POSE, _pack_estimate)
+        self._pose_status = self.advertise("pose_status", "omnivision_ros/PoseStatus", pack_pose_status)
+        self._frame_motion = self.advertise("frame_motion", FRAME_MOTION, pack_frame_motion)
+        self._pose_odometry = self.advertise("pose_odometry", ODOMETRY, pack_pose_odometry)
+        self._attitude = self.advertise("attitude", ATTITUDE, pack_attitude)
+        self._markers = self.advertise_markers(pose_markers)
+        self._field_markers = self.advertise_markers(field_markers)
+        self._odometry = OdometrySubscriber(self)
         self._odometry.listeners.append(self._on_odometry)
-        self._map_link = MapLink(self, self._odometry)
+        self._map_broadcaster = MapBroadcaster(self, self._odometry)
         self.create_subscription(Imu, "imu", self._on_imu, ANY_SENSOR)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1)
         self.listen("features", FEATURES, unpack_features, self._on_features, 1)
@@ -94,52 +96,52 @@ class LocalizationNode(StageNode):
 
     def _on_features(self, stamp: int, features: Features) -> None:
         started = time.monotonic()
-        if self._is_resuming and self._place:
-            self._localizer.expected = self._place.expected(self._localizer.odometry.at(features.stamp), self._start)
+        if self._is_resuming and self._saved:
+            self._localizer.expected = self._saved.expected(self._localizer.odometry.at(features.stamp), self._start)
         estimate = self._localizer.process(features)
-        self.count(started)
+        self.count_frame(started)
         self._status = PoseStatus.of(estimate, self._localizer.motion)
-        is_withheld = self._own.wait_for_side and self._status.ambiguous
+        is_withheld = self._pose_settings.wait_for_side and self._status.ambiguous
         if estimate is not None and not is_withheld:
             self._pose.send(stamp, estimate)
             self._pose_odometry.send(stamp, estimate)
             self._attitude.send(stamp, (estimate, self._status.motion))
         if is_withheld:
-            self._map_link.withdraw()
+            self._map_broadcaster.withdraw()
         else:
-            self._map_link.add(stamp, self._status.pose)
+            self._map_broadcaster.add(stamp, self._status.pose)
         self._frame_motion.send(stamp, self._status)
         self._pose_status.send(stamp, self._status)
         self._markers.send(stamp, self._status)
         if estimate is not None:
             self._hints.note(estimate.pose)
-            wheels = self._localizer.odometry.at(features.stamp)
-            self._note_place(estimate, estimate.pose.compose(wheels.inverse()) if wheels else None)
+            odometry_pose = self._localizer.odometry.at(features.stamp)
+            self._save_pose(estimate, estimate.pose.compose(odometry_pose.inverse()) if odometry_pose else None)
 
-    def _note_place(self, estimate: PoseEstimate, odom_on_field: Pose | None) -> None:
+    def _save_pose(self, estimate: PoseEstimate, odom_on_field: Pose | None) -> None:
         if not estimate.ambiguous:
-            self._place = Place(estimate.pose, odom_on_field)
-        elif self._is_resuming and self._place and self._place.odom_on_field and not odom_on_field:
+            self._saved = SavedPose(estimate.pose, odom_on_field)
+        elif self._is_resuming and self._saved and self._saved.odom_on_field and not odom_on_field:
             return  # the odometry may yet arrive
         else:
-            self._place = Place(None, None)
+            self._saved = SavedPose(None, None)
         self._is_resuming = False
 
     def stop(self) -> None:
-        if hasattr(self, "_last_place") and sys.exc_info()[0] is None:
-            self._last_place.forget()
+        if hasattr(self, "_pose_store") and sys.exc_info()[0] is None:
+            self._pose_store.delete()
 
     def tick(self) -> None:
-        if self._place is not None:
-            self._last_place.note(self._place)
-        if self._field_markers.audience and time.monotonic() - self._field_shown > _FIELD_PERIOD:
+        if self._saved is not None:
+            self._pose_store.save(self._saved)
+        if self._field_markers.subscriber_count and time.monotonic() - self._field_shown > _FIELD_PERIOD:
             self._field_shown = time.monotonic()
             self._field_markers.send(0, self._field)
-        self._map_link.tick()
+        self._map_broadcaster.tick()
         super().tick()
 
     def health(self) -> Health:
-        (level, text), age = super().health(), self._map_link.fix_age
+        (level, text), age = super().health(), self._map_broadcaster.fix_age
         return level, f"{text}; TF rests on a pose that is {age:.0f} s old" if age and age > _OLD_FIX else text
 
     def stage_health(self) -> Health:
@@ -147,15 +149,15 @@ class LocalizationNode(StageNode):
             return WARN, "no pose: too few lines are in sight, or they do not fit the field"
         if self._status.ambiguous:
             return WARN, "the side is unknown: give start, or send initialpose"
-        if fault := "; ".join(self._localizer.faults) or self._map_link.fault():
+        if fault := "; ".join(self._localizer.faults) or self._map_broadcaster.fault():
             return WARN, fault
         return OK, "localized"
 
     def details(self) -> dict[str, object]:
-        age = self._map_link.fix_age
+        age = self._map_broadcaster.fix_age
         return {
             "quality": f"{self._status.quality:.2f}",
-            "lean_deg": f"{math.degrees(math.hypot(*self._status.motion[:2])):.2f}",
+            "lean_deg": f"{math.degrees(math.hypot(self._status.motion.roll, self._status.motion.pitch)):.2f}",
             "readout_ms": f"{1e3 * self._status.motion.readout:.1f}",
             "set_aside": "; ".join(self._localizer.faults) or "nothing",
             "odometry": self._odometry.source is not None,

@@ -8,10 +8,10 @@ from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import obstacle_markers
 from omnivision_ros.messages.packer import Message, Packer
 from omnivision_ros.messages.results import PoseStatus, pack_obstacles, pack_scan
-from omnivision_ros.messages.standard import OBSTACLE_FORMS
+from omnivision_ros.messages.standard import OBSTACLE_CONVERSIONS
 from omnivision_ros.obstacles.detector import ObstacleDetector, ObstacleSettings
+from omnivision_ros.ros.features_subscriber import FeaturesSubscriber
 from omnivision_ros.ros.node import StageNode
-from omnivision_ros.ros.pairing import Pairing
 from omnivision_ros.ros.topics import Bus
 from omnivision_ros.vision.features import Features
 
@@ -24,11 +24,11 @@ class ObstaclesNode(StageNode):
         field, rig = load_field(self.shared.field), load_rig(self.shared.rig)
         self._detector = ObstacleDetector(field, self.settings(ObstacleSettings), rig)
         self._found = 0
-        self._obstacles = self.outlet("obstacles", "omnivision_ros/Obstacles", pack_obstacles)
-        self._scan = self.outlet("scan", "sensor_msgs/LaserScan", self._pack_scan)
-        self._other_forms = [self.marker_outlet(obstacle_markers), *self.standard_outlets(OBSTACLE_FORMS)]
+        self._obstacles = self.advertise("obstacles", "omnivision_ros/Obstacles", pack_obstacles)
+        self._scan = self.advertise("scan", "sensor_msgs/LaserScan", self._pack_scan)
+        self._other_outputs = [self.advertise_markers(obstacle_markers), *self.advertise_standard(OBSTACLE_CONVERSIONS)]
         self._last_stamp: int | None = None
-        self._pairing = Pairing(self, self._on_frame)
+        self._input = FeaturesSubscriber(self, self._on_frame)
 
     def _pack_scan(self, packer: Packer, stamp: int, seen: tuple[Features, EgoMotion]) -> Message:
         return pack_scan(packer, stamp, seen[0], max(stamp - (self._last_stamp or stamp), 0) / 1e9, seen[1])
@@ -36,16 +36,16 @@ class ObstaclesNode(StageNode):
     def _on_frame(self, stamp: int, features: Features, status: PoseStatus) -> None:
         started = time.monotonic()
         obstacles = self._detector.process(features, status.pose, status.motion)
-        self.count(started)
+        self.count_frame(started)
         self._found = len(obstacles)
         self._obstacles.send(stamp, obstacles)
         self._scan.send(stamp, (features, status.motion))
         self._last_stamp = stamp
-        for outlet in self._other_forms:
-            outlet.send(stamp, obstacles)
+        for publisher in self._other_outputs:
+            publisher.send(stamp, obstacles)
 
     def tick(self) -> None:
-        self._pairing.flush()
+        self._input.flush()
         super().tick()
 
     def details(self) -> dict[str, object]:

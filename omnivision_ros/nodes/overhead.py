@@ -7,7 +7,7 @@ from omnivision_ros.messages.overhead import overhead_markers, pack_overhead
 from omnivision_ros.overhead.finder import OverheadFinder, Sightings
 from omnivision_ros.overhead.settings import OverheadSettings
 from omnivision_ros.overhead.station import Station
-from omnivision_ros.ros.image_subscriber import TOPIC, ImageInlet
+from omnivision_ros.ros.image_subscriber import TOPIC, ImageSubscriber
 from omnivision_ros.ros.node import StageNode
 from omnivision_ros.ros.topics import Bus
 from omnivision_ros.support.errors import InputError
@@ -25,9 +25,9 @@ class OverheadNode(StageNode):
             raise InputError("the camera cannot be placed: give the parameter points or grid")
         self._station = Station(settings, self.get_logger().info)
         self._seen: Sightings = OverheadFinder(None, {}, {}).process(Frame.black(16, 16))  # compiles
-        self._objects = self.outlet("overhead", "omnivision_ros/OverheadObjects", pack_overhead)
-        self._markers = self.marker_outlet(overhead_markers)
-        self._images = ImageInlet(self, self._on_frame)
+        self._objects = self.advertise("overhead", "omnivision_ros/OverheadObjects", pack_overhead)
+        self._markers = self.advertise_markers(overhead_markers)
+        self._images = ImageSubscriber(self, self._on_frame)
 
     def _on_frame(self, stamp: int, frame: Frame) -> None:
         started = time.monotonic()
@@ -35,7 +35,7 @@ class OverheadNode(StageNode):
             self._seen = self._station.process(frame)
         except InputError as error:
             return self.drop(str(error))
-        self.count(started)
+        self.count_frame(started)
         self._objects.send(stamp, self._seen)
         return self._markers.send(stamp, self._seen)
 

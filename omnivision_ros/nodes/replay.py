@@ -2,7 +2,7 @@
 
 from diagnostic_msgs.msg import DiagnosticArray
 
-from omnivision_ros.messages.transforms import TF, deserialize_links, serialize_links
+from omnivision_ros.messages.transforms import TF, deserialize_transforms, serialize_transforms
 from omnivision_ros.ros.launching.replay_command import READY, RECORDED_TF
 from omnivision_ros.ros.node import OK, Health, StageNode
 from omnivision_ros.ros.tf.topics import ANY_TF, DYNAMIC
@@ -22,8 +22,8 @@ class ReplayNode(StageNode):
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 30)
 
     def _on_tf(self, data: bytes) -> None:
-        if links := [link for link in deserialize_links(data) if link.parent != self.packer.map_frame]:
-            self._publisher.publish(serialize_links(links))
+        if links := [link for link in deserialize_transforms(data) if link.parent != self.packer.map_frame]:
+            self._publisher.publish(serialize_transforms(links))
 
     def _on_report(self, report: DiagnosticArray) -> None:
         """A node reports only once it is built, which takes a minute if it has to compile."""

@@ -11,9 +11,9 @@ from omnivision_ros.messages.features import FEATURES, pack_features
 from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.markers import feature_markers
 from omnivision_ros.messages.packer import Packer
-from omnivision_ros.ros.image_subscriber import TOPIC, ImageInlet
+from omnivision_ros.ros.image_subscriber import TOPIC, ImageSubscriber
 from omnivision_ros.ros.node import OK, WARN, Health, StageNode
-from omnivision_ros.ros.rig_keeper import RigKeeper
+from omnivision_ros.ros.rig_manager import RigManager
 from omnivision_ros.ros.tf.robot_frames import RobotFrames
 from omnivision_ros.ros.topics import Bus
 from omnivision_ros.support.compiled import Array
@@ -32,16 +32,16 @@ class SegmentationNode(StageNode):
     def build(self) -> None:
         self._robot_frames = RobotFrames(self)
         self._held: deque[tuple[int, Frame]] = deque(maxlen=_HELD)
-        self._keeper = RigKeeper(self)
-        self._keeper.odometry_listeners.append(self._robot_frames.note_odometry)
-        rig = self._keeper.segmenter.rig
+        self._rig_manager = RigManager(self)
+        self._rig_manager.odometry_listeners.append(self._robot_frames.note_odometry)
+        rig = self._rig_manager.segmenter.rig
         self.get_logger().info(f"rig: {self.shared.rig} ({rig.width}x{rig.height})")
         self._latest: Features | None = None
-        self._features = self.outlet("features", FEATURES, pack_features)
-        self._features.is_urgent = False
-        self._labels = self.outlet("labels", "sensor_msgs/Image", self._pack_labels, 1)
-        self._markers = self.marker_outlet(feature_markers)
-        self._images = ImageInlet(self, self._on_frame)
+        self._features = self.advertise("features", FEATURES, pack_features)
+        self._features.publishes_first = False
+        self._labels = self.advertise("labels", "sensor_msgs/Image", self._pack_labels, 1)
+        self._markers = self.advertise_markers(feature_markers)
+        self._images = ImageSubscriber(self, self._on_frame)
 
     def _pack_labels(self, packer: Packer, stamp: int, labels: Array) -> bytes:
         return serialize_image(Frame.from_bgr(show_labels(labels)).stamped(stamp), packer.base_frame)
@@ -58,40 +58,40 @@ class SegmentationNode(StageNode):
         started = time.monotonic()
         try:
             frame = frame.decoded()
-            features = self._keeper.segmenter.process(frame)
+            features = self._rig_manager.segmenter.process(frame)
         except InputError as error:
             self.drop(str(error))
             return
-        self.count(started)
+        self.count_frame(started)
         self._latest = features
-        self._keeper.note(frame, features.mirror_shift)
+        self._rig_manager.note(frame, features.mirror_shift)
         self._features.send(stamp, features)
-        self._labels.send(stamp, self._keeper.segmenter.image.labels)
+        self._labels.send(stamp, self._rig_manager.segmenter.image.labels)
         self._markers.send(stamp, features)
 
     def tick(self) -> None:
         self._images.refresh()
-        self._keeper.tick()
+        self._rig_manager.tick()
         self._release()
-        self._robot_frames.tick(self._keeper.segmenter.rig, self._images.frame_id if self._latest else "")
+        self._robot_frames.tick(self._rig_manager.segmenter.rig, self._images.frame_id if self._latest else "")
         super().tick()
 
     def stop(self) -> None:
-        if hasattr(self, "_keeper"):
-            self._keeper.close()
+        if hasattr(self, "_rig_manager"):
+            self._rig_manager.close()
 
     def health(self) -> Health:
         return (WARN, loss) if (loss := self._images.loss()) else super().health()
 
     def stage_health(self) -> Health:
-        if fault := self._keeper.fault or self._images.intake.fault:
+        if fault := self._rig_manager.fault or self._images.intake.fault:
             return WARN, fault
         if self._latest and np.isnan(self._latest.clear_ranges).all():
             return WARN, "no carpet is in sight: is the lens covered, or the exposure far off?"
         return OK, "running"
 
     def details(self) -> dict[str, object]:
-        palette = self._keeper.segmenter.colours.palette
+        palette = self._rig_manager.segmenter.colours.palette
         return {
             "dropped": self._dropped + self._images.losses.total,
             "lost_on_the_way": self._images.losses.total,

@@ -16,7 +16,7 @@ from omnivision_ros.simulation.scene_file import FASTEST, load_scene
 from omnivision_ros.simulation.settings import SimulatorSettings
 from omnivision_ros.simulation.world import Shot, Simulation
 
-_FAULT_LIFE = 2.0  # seconds for which diagnostics repeat a refused command
+_FAULT_LIFETIME = 2.0  # seconds for which diagnostics repeat a refused command
 
 
 def _pack_clock(packer: Packer, stamp: int, _: Shot) -> Message:
@@ -32,32 +32,34 @@ class SimulatorNode(StageNode):
 
     def __init__(self, bus: Bus) -> None:
         super().__init__("simulator", bus)
-        self._wishes = self.settings(SimulatorSettings)
-        self._refused = "", -_FAULT_LIFE
-        self._pace: Timer | None = None
+        self._settings = self.settings(SimulatorSettings)
+        self._refused = "", -_FAULT_LIFETIME
+        self._timer: Timer | None = None
 
     def build(self) -> None:
-        rig, field, wishes = load_rig(self.shared.rig), load_field(self.shared.field), self._wishes
-        self._simulation = Simulation(script := load_scene(wishes.scene, field), rig, field)
+        rig, field, settings = load_rig(self.shared.rig), load_field(self.shared.field), self._settings
+        self._simulation = Simulation(script := load_scene(settings.scene, field), rig, field)
         self._simulation.next_shot()  # compiles; and ROS takes a time of 0 for a clock that is not set
-        topics = shot_topics(rig, script.ball is not None, wishes.camera_frame, wishes.odom_frame)
-        self._outlets = [self.outlet("/clock", "rosgraph_msgs/Clock", _pack_clock)]
-        self._outlets += [self.outlet(name, *how, 1 if name == TOPIC else 20) for name, how in topics.items()]
-        self.create_subscription(message_type("geometry_msgs/Twist"), "cmd_vel", self._obey, 1)
+        topics = shot_topics(rig, script.ball is not None, settings.camera_frame, settings.odom_frame)
+        self._result_publishers = [self.advertise("/clock", "rosgraph_msgs/Clock", _pack_clock)]
+        self._result_publishers += [
+            self.advertise(name, *how, 1 if name == TOPIC else 20) for name, how in topics.items()
+        ]
+        self.create_subscription(message_type("geometry_msgs/Twist"), "cmd_vel", self._on_cmd_vel, 1)
 
     def _period(self) -> float:
-        return 1 / (self._simulation.script.fps * self._wishes.rate)
+        return 1 / (self._simulation.script.fps * self._settings.rate)
 
     def start(self) -> None:
         super().start()
-        self._pace = self.create_timer(self._period(), self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer = self.create_timer(self._period(), self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def settings_changed(self) -> None:
-        if self._pace is not None:
-            self._pace.timer_period_ns = round(1e9 * self._period())
-            self._pace.reset()
+        if self._timer is not None:
+            self._timer.timer_period_ns = round(1e9 * self._period())
+            self._timer.reset()
 
-    def _obey(self, twist: Message) -> None:
+    def _on_cmd_vel(self, twist: Message) -> None:
         velocity = twist.linear.x, twist.linear.y, twist.angular.z
         if all(abs(part) <= FASTEST for part in velocity):
             self._simulation.world.command(*velocity)
@@ -67,9 +69,9 @@ class SimulatorNode(StageNode):
 
     def _step(self) -> None:
         started, shot = time.monotonic(), self._simulation.next_shot()
-        for outlet in self._outlets:
-            outlet.send(round(shot.time * 1e9), shot)
-        self.count(started)
+        for publisher in self._result_publishers:
+            publisher.send(round(shot.time * 1e9), shot)
+        self.count_frame(started)
 
     def health(self) -> Health:
-        return (WARN, self._refused[0]) if time.monotonic() - self._refused[1] < _FAULT_LIFE else (OK, "running")
+        return (WARN, self._refused[0]) if time.monotonic() - self._refused[1] < _FAULT_LIFETIME else (OK, "running")

@@ -11,15 +11,15 @@ from rclpy.serialization import deserialize_message, serialize_message
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.messages.markers import world_markers
 from omnivision_ros.messages.results import POSE, pack_pose
-from omnivision_ros.messages.standard import WORLD_FORMS
+from omnivision_ros.messages.standard import WORLD_CONVERSIONS
 from omnivision_ros.messages.team import pack_report, pack_world, unpack_report
 from omnivision_ros.ros.dds.fast_dds import MIXED_TEAM, is_humble, local_only_advice
 from omnivision_ros.ros.node import ERROR, OK, WARN, Health, StageNode
 from omnivision_ros.ros.parameters import LinkSettings
 from omnivision_ros.ros.team.link import TeamLink
-from omnivision_ros.ros.team.network import LONGEST_REPORT
-from omnivision_ros.ros.topics import Bus, Outlet, message_type
-from omnivision_ros.ros.view_subscriber import ViewInlet
+from omnivision_ros.ros.team.network import MAX_REPORT_BYTES
+from omnivision_ros.ros.topics import Bus, Publisher, message_type
+from omnivision_ros.ros.view_subscriber import ViewSubscriber
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.team.image_clock import ImageClock
@@ -33,8 +33,8 @@ _UNWATCHED = 0.1  # seconds between steps while the world goes to no one
 
 
 def _decode(data: bytes) -> Report:
-    if len(data) > LONGEST_REPORT:
-        raise InputError(f"a report of over {LONGEST_REPORT} bytes is ignored")
+    if len(data) > MAX_REPORT_BYTES:
+        raise InputError(f"a report of over {MAX_REPORT_BYTES} bytes is ignored")
     try:
         message = deserialize_message(data, message_type("omnivision_ros/TeamReport"))
     except Exception:  # rclpy exports no class for it
@@ -59,33 +59,40 @@ class TeamFusionNode(StageNode):
         self._link_fault: str | None = None
         self._world = World(0.0, None, ())
         self._images_clock = ImageClock(self.get_clock().now().nanoseconds / 1e9 - time.monotonic())
-        self._viewed = self._stepped = time.monotonic()
-        self._put_off: tuple[int, View, float] | None = None
-        self._worlds = [self.outlet("world", "omnivision_ros/World", pack_world), self.marker_outlet(world_markers)]
-        self._worlds += self.standard_outlets(WORLD_FORMS)
-        self._reports = self.outlet("team_report", "omnivision_ros/TeamReport", pack_report)
+        self._view_time = self._step_time = time.monotonic()
+        self._deferred: tuple[int, View, float] | None = None
+        self._worlds = [
+            self.advertise("world", "omnivision_ros/World", pack_world),
+            self.advertise_markers(world_markers),
+        ]
+        self._worlds += self.advertise_standard(WORLD_CONVERSIONS)
+        self._reports = self.advertise("team_report", "omnivision_ros/TeamReport", pack_report)
         hint = functools.partial(pack_pose, covariance=np.eye(3) / 100)
-        self._hints = self.outlet("initialpose", POSE, hint)
+        self._hints = self.advertise("initialpose", POSE, hint)
         self.create_service(message_type("omnivision_ros/CheckCorridor", "srv"), "check_corridor", self._check_corridor)
-        ViewInlet(self, self._on_view)
+        ViewSubscriber(self, self._on_view)
 
     def _on_view(self, stamp: int, view: View) -> None:
-        started = self._viewed = time.monotonic()
+        started = self._view_time = time.monotonic()
         lead = self._images_clock.lead
         latency = self._images_clock.note(view.stamp, self.get_clock().now().nanoseconds / 1e9, started)
         self._fusion.inbox.shift(self._images_clock.lead - lead)
-        self._put_off = stamp, view, latency
-        outlets: list[Outlet[Any]] = [*self._worlds, self._reports]
-        if self._link or started - self._stepped > _UNWATCHED or any(outlet.audience for outlet in outlets):
+        self._deferred = stamp, view, latency
+        publishers: list[Publisher[Any]] = [*self._worlds, self._reports]
+        if (
+            self._link
+            or started - self._step_time > _UNWATCHED
+            or any(publisher.subscriber_count for publisher in publishers)
+        ):
             self._catch_up()
-        self.count(started)
+        self.count_frame(started)
 
     def _catch_up(self) -> None:
-        if self._put_off:
-            self._step(*self._put_off)
+        if self._deferred:
+            self._step(*self._deferred)
 
     def _step(self, stamp: int, view: View, latency: float) -> None:
-        fusion, self._stepped, self._put_off = self._fusion, time.monotonic(), None
+        fusion, self._step_time, self._deferred = self._fusion, time.monotonic(), None
         for arrived, data in self._link.arrivals() if self._link else ():
             try:
                 fusion.receive(_decode(data), arrived + self._images_clock.lead)
@@ -96,8 +103,8 @@ class TeamFusionNode(StageNode):
             if self._link:
                 self._link.send(serialize_message(pack_report(self.packer, stamp, report)))
             self._reports.send(stamp, report)
-        for outlet in self._worlds:
-            outlet.send(stamp, self._world)
+        for publisher in self._worlds:
+            publisher.send(stamp, self._world)
         if pose := fusion.correction():
             self.get_logger().warning(f"by its team-mates, this robot is at x {pose.x:.1f}, y {pose.y:.1f}")
             self._hints.send(stamp, pose)
@@ -111,7 +118,7 @@ class TeamFusionNode(StageNode):
 
     def tick(self) -> None:
         self._link_fault = self._link.fault() if self._link else None
-        if time.monotonic() - self._viewed > _BLIND:
+        if time.monotonic() - self._view_time > _BLIND:
             now = max(time.monotonic() + self._images_clock.lead, 0.0)
             self._step(round(now * 1e9), View(now, None), 0.0)
         super().tick()

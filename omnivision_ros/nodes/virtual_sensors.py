@@ -6,9 +6,9 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import reading_markers
 from omnivision_ros.messages.results import READINGS, PoseStatus
-from omnivision_ros.messages.standard import BALL_FORMS
+from omnivision_ros.messages.standard import BALL_CONVERSIONS
+from omnivision_ros.ros.features_subscriber import FeaturesSubscriber
 from omnivision_ros.ros.node import OK, WARN, Health, StageNode
-from omnivision_ros.ros.pairing import Pairing
 from omnivision_ros.ros.topics import Bus
 from omnivision_ros.sensors.virtual import Readings, SensorSettings, VirtualSensors
 from omnivision_ros.vision.features import Features
@@ -22,20 +22,20 @@ class VirtualSensorsNode(StageNode):
         field, rig = load_field(self.shared.field), load_rig(self.shared.rig)
         self._sensors = VirtualSensors(field, self.settings(SensorSettings), rig)
         self._readings: Readings | None = None
-        self._outlets = [self.outlet(topic, kind, pack) for topic, (kind, pack) in READINGS.items()]
-        self._outlets.append(self.marker_outlet(reading_markers))
-        self._outlets += self.standard_outlets(BALL_FORMS)
-        self._pairing = Pairing(self, self._on_frame)
+        self._result_publishers = [self.advertise(topic, kind, pack) for topic, (kind, pack) in READINGS.items()]
+        self._result_publishers.append(self.advertise_markers(reading_markers))
+        self._result_publishers += self.advertise_standard(BALL_CONVERSIONS)
+        self._input = FeaturesSubscriber(self, self._on_frame)
 
     def _on_frame(self, stamp: int, features: Features, status: PoseStatus) -> None:
         started = time.monotonic()
         self._readings = self._sensors.process(features, status.pose, status.ambiguous, status.motion)
-        self.count(started)
-        for outlet in self._outlets:
-            outlet.send(stamp, self._readings)
+        self.count_frame(started)
+        for publisher in self._result_publishers:
+            publisher.send(stamp, self._readings)
 
     def tick(self) -> None:
-        self._pairing.flush()
+        self._input.flush()
         super().tick()
 
     def stage_health(self) -> Health:

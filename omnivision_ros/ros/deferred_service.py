@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 
-class SlowService:
+class DeferredService:
     """`begin` returns a response to send at once, or None; then `answer` sends it later. One may wait at a time."""
 
     def __init__(self, node: Any, kind: Any, name: str, begin: Callable[[], Any]) -> None:

@@ -23,7 +23,7 @@ from omnivision_ros.support.errors import InputError
 TOPIC = "image_raw"
 
 
-class Offer(NamedTuple):
+class Transport(NamedTuple):
     """How images are best taken from the publishers that there are."""
 
     topic: str
@@ -33,36 +33,40 @@ class Offer(NamedTuple):
     by_udp: bool
 
 
-def choose_offer(node: Any, raw_topic: str) -> Offer:
-    """Raw comes first, since a driver that offers both compresses only on demand."""
-    offers = [(topic, node.get_publishers_info_by_topic(topic)) for topic in (raw_topic, f"{raw_topic}/compressed")]
-    topic, publishers = next((offer for offer in offers if offer[1]), offers[0])
+def choose_transport(node: Any, raw_topic: str) -> Transport:
+    """Raw comes first, since a driver that candidates both compresses only on demand."""
+    candidates = [(topic, node.get_publishers_info_by_topic(topic)) for topic in (raw_topic, f"{raw_topic}/compressed")]
+    topic, publishers = next((transport for transport in candidates if transport[1]), candidates[0])
     is_best_effort = any(p.qos_profile.reliability != ReliabilityPolicy.RELIABLE for p in publishers)
-    return Offer(topic, topic != raw_topic, bool(publishers), is_best_effort, is_best_effort and udp_images.has_room())
+    return Transport(
+        topic, topic != raw_topic, bool(publishers), is_best_effort, is_best_effort and udp_images.has_room()
+    )
 
 
-def subscribe_images(node: Any, offer: Offer, receive: Callable[[Any], None], depth: int = 1) -> WatchedSubscription:
+def subscribe_images(
+    node: Any, transport: Transport, receive: Callable[[Any], None], depth: int = 1
+) -> WatchedSubscription:
     """`receive` gets an `Image`'s bytes, or a `CompressedImage`."""
     # Best effort suits every publisher, but loses a large image with any one of its fragments.
-    is_reliable = offer.has_publisher and not offer.is_best_effort
+    is_reliable = transport.has_publisher and not transport.is_best_effort
     qos = QoSProfile(
         depth=depth, reliability=ReliabilityPolicy.RELIABLE if is_reliable else ReliabilityPolicy.BEST_EFFORT
     )
-    if offer.by_udp:
-        udp_images.prefer_udp(offer.topic)
-    kind = CompressedImage if offer.is_compressed else Image
-    subscription = WatchedSubscription(node, kind, offer.topic, receive, qos, raw=not offer.is_compressed)
-    udp_images.widen_buffers(offer.topic)
+    if transport.by_udp:
+        udp_images.prefer_udp(transport.topic)
+    kind = CompressedImage if transport.is_compressed else Image
+    subscription = WatchedSubscription(node, kind, transport.topic, receive, qos, raw=not transport.is_compressed)
+    udp_images.widen_buffers(transport.topic)
     return subscription
 
 
-class ImageInlet:
+class ImageSubscriber:
     def __init__(self, node: StageNode, listener: Listener[Frame]) -> None:
         self._node, self._listener = node, listener
         self._raw = node.resolve_topic_name(TOPIC)
         self._local = node.bus.get(self._raw)
         self._subscription: WatchedSubscription | None = None
-        self._offer: Offer | None = None
+        self._transport: Transport | None = None
         self._has_publisher = False
         self.losses = ImageLosses()
         self.intake = Intake()
@@ -77,15 +81,15 @@ class ImageInlet:
             return
         if self._subscription and (lost := self._subscription.newly_lost()):
             self.losses.note(time.monotonic(), lost=lost)
-        offer = choose_offer(self._node, self._raw)
-        if offer.has_publisher and (offer != self._offer or not self._has_publisher):
-            cure = loss_cure(offer.is_best_effort, offer.by_udp)
-            self.losses.follow(offer.topic, offer.is_best_effort, cure, time.monotonic())
-        self._has_publisher = offer.has_publisher
-        if offer != self._offer and (offer.has_publisher or self._offer is None):
+        transport = choose_transport(self._node, self._raw)
+        if transport.has_publisher and (transport != self._transport or not self._has_publisher):
+            cure = loss_cure(transport.is_best_effort, transport.by_udp)
+            self.losses.follow(transport.topic, transport.is_best_effort, cure, time.monotonic())
+        self._has_publisher = transport.has_publisher
+        if transport != self._transport and (transport.has_publisher or self._transport is None):
             self.close()
-            self._offer, unpack = offer, _compressed if offer.is_compressed else deserialize_image
-            self._subscription = subscribe_images(self._node, offer, self._guarded(unpack))
+            self._transport, unpack = transport, _compressed if transport.is_compressed else deserialize_image
+            self._subscription = subscribe_images(self._node, transport, self._guarded(unpack))
 
     def loss(self) -> str | None:
         """What to say if images are lost on the way."""

@@ -17,18 +17,18 @@ from rclpy.qos import QoSProfile
 from omnivision_ros.messages import wire
 from omnivision_ros.messages.features import FEATURES
 from omnivision_ros.messages.packer import Message, Packer
-from omnivision_ros.messages.standard import Forms, installed
+from omnivision_ros.messages.standard import Conversions, installed
 from omnivision_ros.ros.parameters import BY_NODE, OFF_ROBOT, SharedSettings
-from omnivision_ros.ros.tf.topics import TfPort
-from omnivision_ros.ros.topics import Bus, Listener, Outlet, RosPacker, Value, subscribe
+from omnivision_ros.ros.tf.topics import TfTopics
+from omnivision_ros.ros.topics import Bus, Listener, Publisher, RosPacker, Value, subscribe
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.support.settings import Setting, Settings
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Health = tuple[bytes, str]
 Group = TypeVar("Group", bound=Settings)
-_TICK = 0.2
-_REPORT_PERIOD = 1.0
+_TICK = 0.2  # seconds between two rounds of housekeeping
+_REPORT_PERIOD = 1.0  # seconds, the usual period of /diagnostics
 _SILENCE = 2.0  # seconds without input, after which a node says so
 
 
@@ -47,7 +47,7 @@ def _plain(value: Any) -> Any:
     return " ".join(map(str, value)) if hasattr(value, "__iter__") and not isinstance(value, str) else value
 
 
-def _wording(text: str) -> str:
+def _without_figures(text: str) -> str:
     """Without its figures, so that the log does not repeat a warning each time that they change."""
     return re.sub(r"[\d.]+", "", text)
 
@@ -79,12 +79,12 @@ class StageNode(Node):
         self.shared = self.settings(SharedSettings)
         self.packer = RosPacker(self.shared.map_frame, self.shared.base_frame)
         if self.adopts_base_frame and not self.is_given("base_frame"):
-            bus.adopters.append(self.packer)
+            bus.frame_followers.append(self.packer)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._heard = self._reported = time.monotonic()
+        self._input_time = self._report_time = time.monotonic()
         self._health: Health = (OK, "")
         self._fault: str | None = None
-        self._frames = self._dropped = self._readers = 0
+        self._frames = self._dropped = self._diagnostics_subscribers = 0
         self._busy = 0.0
         self._has_worked = False
 
@@ -98,16 +98,16 @@ class StageNode(Node):
         return parameter in self._parameter_overrides
 
     @property
-    def tf(self) -> TfPort:
+    def tf(self) -> TfTopics:
         """Ask for it in `build`."""
-        self.bus.tf = self.bus.tf or TfPort(self)
+        self.bus.tf = self.bus.tf or TfTopics(self)
         return self.bus.tf
 
     def build(self) -> None:
         """Load files, and make stages and topics. Raises `InputError`."""
 
     def start(self) -> None:
-        self._heard = self._reported = time.monotonic()
+        self._input_time = self._report_time = time.monotonic()
         # By the wall clock, so that a node whose /clock has stopped can still say so.
         self.create_timer(_TICK, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -130,18 +130,18 @@ class StageNode(Node):
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
-    def outlet(
+    def advertise(
         self, topic: str, kind: str, pack: Callable[[Packer, int, Value], Message], depth: int = 10
-    ) -> Outlet[Value]:
-        outlet = Outlet(self, topic, kind, functools.partial(pack, self.packer), depth)
-        self.bus[self.resolve_topic_name(topic)] = outlet
-        return outlet
+    ) -> Publisher[Value]:
+        publisher = Publisher(self, topic, kind, functools.partial(pack, self.packer), depth)
+        self.bus[self.resolve_topic_name(topic)] = publisher
+        return publisher
 
-    def marker_outlet(self, pack: Callable[[Packer, int, Value], Message]) -> Outlet[Value]:
-        return self.outlet("markers", "visualization_msgs/MarkerArray", pack)
+    def advertise_markers(self, pack: Callable[[Packer, int, Value], Message]) -> Publisher[Value]:
+        return self.advertise("markers", "visualization_msgs/MarkerArray", pack)
 
-    def standard_outlets(self, forms: Forms) -> list[Outlet[Any]]:
-        return [self.outlet(topic, kind, pack) for topic, (kind, pack) in installed(forms).items()]
+    def advertise_standard(self, conversions: Conversions) -> list[Publisher[Any]]:
+        return [self.advertise(topic, kind, pack) for topic, (kind, pack) in installed(conversions).items()]
 
     def listen(
         self,
@@ -152,9 +152,9 @@ class StageNode(Node):
         qos: int | QoSProfile,
     ) -> Callable[[], object]:
         """Take a topic from this process if it is sent here, and else from DDS. Returns what ends that."""
-        if outlet := self.bus.get(self.resolve_topic_name(topic)):
-            outlet.listeners.append(listener)
-            return lambda: outlet.listeners.remove(listener)
+        if publisher := self.bus.get(self.resolve_topic_name(topic)):
+            publisher.listeners.append(listener)
+            return lambda: publisher.listeners.remove(listener)
 
         def adopting(data: bytes) -> Value:
             value = unpack(data)
@@ -164,17 +164,17 @@ class StageNode(Node):
         subscription = subscribe(self, topic, kind, adopting if kind == FEATURES else unpack, listener, qos)
         return lambda: self.destroy_subscription(subscription)
 
-    def count(self, started: float) -> None:
+    def count_frame(self, started: float) -> None:
         """Note a frame whose work began at `started`, by `time.monotonic`."""
-        self._heard, self._fault, self._has_worked = time.monotonic(), None, True
-        self._frames, self._busy = self._frames + 1, self._busy + self._heard - started
+        self._input_time, self._fault, self._has_worked = time.monotonic(), None, True
+        self._frames, self._busy = self._frames + 1, self._busy + self._input_time - started
 
     def drop(self, reason: str) -> None:
-        self._heard, self._fault, self._dropped = time.monotonic(), reason, self._dropped + 1
+        self._input_time, self._fault, self._dropped = time.monotonic(), reason, self._dropped + 1
         self.get_logger().warning(f"dropped: {reason}", throttle_duration_sec=5.0)
 
     def health(self) -> Health:
-        if time.monotonic() - self._heard > _SILENCE:
+        if time.monotonic() - self._input_time > _SILENCE:
             return WARN, f"nothing arrives on {self.resolve_topic_name(self.input_topic)}"
         if self._fault:
             return WARN if self._frames else ERROR, self._fault
@@ -188,11 +188,18 @@ class StageNode(Node):
 
     def tick(self) -> None:
         """Report once a second, and at once when the level changes or a new reader comes."""
-        (level, text), elapsed = self.health(), time.monotonic() - self._reported
-        before, self._readers = self._readers, self._diagnostics.get_subscription_count()
-        if level == self._health[0] and self._readers <= before and elapsed < _REPORT_PERIOD - _TICK / 2:
+        (level, text), elapsed = self.health(), time.monotonic() - self._report_time
+        before, self._diagnostics_subscribers = (
+            self._diagnostics_subscribers,
+            self._diagnostics.get_subscription_count(),
+        )
+        if (
+            level == self._health[0]
+            and self._diagnostics_subscribers <= before
+            and elapsed < _REPORT_PERIOD - _TICK / 2
+        ):
             return
-        if level != OK and _wording(text) != _wording(self._health[1]) and text != self._fault:
+        if level != OK and _without_figures(text) != _without_figures(self._health[1]) and text != self._fault:
             self.get_logger().warning(text)
         values = {"rate_hz": f"{self._frames / elapsed:.1f}", "ms": f"{1e3 * self._busy / max(self._frames, 1):.2f}"}
         pairs = [
@@ -205,4 +212,4 @@ class StageNode(Node):
             DiagnosticStatus(level=level, name=name, message=text, hardware_id=socket.gethostname(), values=pairs)
         ]
         self._diagnostics.publish(report)
-        self._health, self._reported, self._frames, self._busy = (level, text), time.monotonic(), 0, 0.0
+        self._health, self._report_time, self._frames, self._busy = (level, text), time.monotonic(), 0, 0.0

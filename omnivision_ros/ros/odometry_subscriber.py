@@ -10,11 +10,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.packer import pose_of, stamp_of
-from omnivision_ros.messages.transforms import Link
+from omnivision_ros.messages.transforms import StampedTransform
 from omnivision_ros.ros.node import StageNode
 
 ANY_SENSOR = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
-_TOPIC_PATIENCE = 1.0  # seconds of odometry on TF, after which a silent topic is no longer waited for
+_TOPIC_TIMEOUT = 1.0  # seconds of odometry on TF, after which a silent topic is no longer waited for
 
 
 class OdometryReading(NamedTuple):
@@ -24,16 +24,16 @@ class OdometryReading(NamedTuple):
     is_from_tf: bool
 
 
-class OdometryInlet:
+class OdometrySubscriber:
     """A robot may have both, and they differ where a filter makes the transform. Listeners get every reading."""
 
     def __init__(self, node: StageNode) -> None:
         self._node, self._tree = node, node.tf.tree
         self.listeners: list[Callable[[OdometryReading], None]] = []
         self.source: str | None = None  # "topic" or "tf". It never changes, as the filter would see a jump
-        self._first_link = math.inf
+        self._first_transform = math.inf
         node.create_subscription(Odometry, "odom", self._on_message, ANY_SENSOR)
-        node.tf.listeners.append(self._on_link)
+        node.tf.listeners.append(self._on_transform)
 
     def is_preferred(self, reading: OdometryReading) -> bool:
         """Whether it is of the one source that the filter should follow."""
@@ -50,11 +50,11 @@ class OdometryInlet:
             pose = pose.compose(offset.on_floor())
         self._offer(OdometryReading(stamp_of(message), message.header.frame_id.lstrip("/") or "odom", pose, False))
 
-    def _on_link(self, link: Link) -> None:
+    def _on_transform(self, link: StampedTransform) -> None:
         base, map_frame = self._node.packer.base_frame, self._node.packer.map_frame
         if link is self._tree.odometry(base, map_frame):
-            self._first_link = min(self._first_link, time.monotonic())
-            if not self.is_awaited() or time.monotonic() - self._first_link > _TOPIC_PATIENCE:
+            self._first_transform = min(self._first_transform, time.monotonic())
+            if not self.is_awaited() or time.monotonic() - self._first_transform > _TOPIC_TIMEOUT:
                 self.source = self.source or "tf"
             frame, transform = self._tree.top(base, map_frame)
             self._offer(OdometryReading(link.stamp, frame, transform.on_floor(), True))

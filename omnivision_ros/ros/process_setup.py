@@ -9,7 +9,7 @@ from typing import Any
 from omnivision_ros.ros.dds.fast_dds import set_up_fast_dds
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of the C library's `mallopt`
-_LARGEST_REUSED = 32 << 20  # bytes
+_MAX_REUSED = 32 << 20  # bytes
 
 
 def tune_process() -> None:
@@ -18,8 +18,8 @@ def tune_process() -> None:
     # Else each image's memory goes back to the system, and getting it again takes longer than the frame's work.
     with suppress(AttributeError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
-        mallopt(_TRIM_THRESHOLD, _LARGEST_REUSED)
+        mallopt(_MMAP_THRESHOLD, _MAX_REUSED)
+        mallopt(_TRIM_THRESHOLD, _MAX_REUSED)
     set_up_fast_dds()
 
 

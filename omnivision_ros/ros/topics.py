@@ -38,10 +38,13 @@ class RosPacker(Packer):
         return array.array("B", values.tobytes())
 
 
-class Outlet(Generic[Value]):
-    """A topic that a node sends. `pack` gives a message, its bytes or None, and runs only while someone subscribes."""
+class Publisher(Generic[Value]):
+    """A lazy publisher. Nodes of this process get the value itself, as in rclcpp's intra-process communication.
 
-    is_urgent = True  # False for what listeners turn into the results that are waited for
+    `pack` gives a message, its bytes or None. It runs only while another process subscribes.
+    """
+
+    publishes_first = True  # False serves this process first, for images and features, on which the pose waits
 
     def __init__(self, node: Node, topic: str, kind: str, pack: Callable[[int, Value], Message], depth: int) -> None:
         overridable = QoSOverridingOptions.with_default_policies()
@@ -50,15 +53,15 @@ class Outlet(Generic[Value]):
         self.listeners: list[Listener[Value]] = []
 
     @property
-    def audience(self) -> int:
+    def subscriber_count(self) -> int:
         return len(self.listeners) + int(self._publisher.get_subscription_count())
 
     def send(self, stamp: int, value: Value) -> None:
-        if self.is_urgent:
+        if self.publishes_first:
             self.publish(stamp, value)
         for listener in self.listeners:
             listener(stamp, value)
-        if not self.is_urgent:
+        if not self.publishes_first:
             self.publish(stamp, value)
 
     def publish(self, stamp: int, value: Value) -> None:
@@ -83,15 +86,15 @@ def subscribe(
     return node.create_subscription(message_type(kind), topic, receive, qos, raw=is_raw)
 
 
-class Bus(dict[str, Outlet[Any]]):
-    """The outlets of this process, by full topic name, and what else its nodes share."""
+class Bus(dict[str, Publisher[Any]]):
+    """The intra-process registry: the publishers of this process, by full topic name, and what else its nodes share."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.tf: Any = None  # the `TfPort`, once a node has asked for it
+        self.tf: Any = None  # the `TfTopics`, once a node has asked for it
         self.camera_frame = ""  # of this process's own images
-        self.adopters: list[Packer] = []  # of the nodes that were given no `base_frame`
+        self.frame_followers: list[Packer] = []  # of the nodes that were given no `base_frame`
 
     def adopt_base_frame(self, frame: str) -> None:
-        for packer in self.adopters:
+        for packer in self.frame_followers:
             packer.base_frame = frame

@@ -8,13 +8,13 @@ import pytest
 from staging import frame_of, render
 
 from omnivision_ros.evaluation.doctor.findings import FAULT
-from omnivision_ros.evaluation.doctor.frames import check_frames
 from omnivision_ros.evaluation.doctor.observation import Arrival, Observation, Stream
-from omnivision_ros.evaluation.doctor.picture import check_picture
-from omnivision_ros.evaluation.doctor.streams import check_images, check_imu, check_nodes, check_odometry
+from omnivision_ros.evaluation.doctor.rig_checks import check_rig
+from omnivision_ros.evaluation.doctor.tf_checks import check_tf
+from omnivision_ros.evaluation.doctor.topic_checks import check_images, check_imu, check_nodes, check_odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.imaging.frame import Frame
-from omnivision_ros.messages.transforms import Link, Quaternion, Transform
+from omnivision_ros.messages.transforms import Quaternion, StampedTransform, Transform
 
 TIMES = [100 + index / 30 for index in range(90)]
 
@@ -25,14 +25,14 @@ def stream(stamp=lambda time: time - 0.01, times=TIMES):
 
 def faults(links=("map odom", "odom base_link"), mount=None, **changes):
     sound = {"images": stream(), "odometry": stream(), "imu": stream(), "parameters": {"map_frame": "map"}}
-    sound |= {"wheels": [Pose(time, 0, 0) for time in TIMES], "base_frame": "base_link", "answers": 90}
+    sound |= {"odometry_poses": [Pose(time, 0, 0) for time in TIMES], "base_frame": "base_link", "answers": 90}
     seen = Observation(3.0, **(sound | {"acceleration": (0, 0, 9.8), "loss_cure": "a cure"} | changes))
     for parent, child in map(str.split, links):
-        seen.tree.add(Link(0, parent, child, Transform()), False)
+        seen.tree.add(StampedTransform(0, parent, child, Transform()), False)
         seen.parents.setdefault(child, set()).add(parent)
     if mount:
-        seen.tree.add(Link(0, "base_link", "imu_link", Transform(rotation=mount)), True)
-    checks = check_nodes, check_images, check_odometry, check_imu, check_frames
+        seen.tree.add(StampedTransform(0, "base_link", "imu_link", Transform(rotation=mount)), True)
+    checks = check_nodes, check_images, check_odometry, check_imu, check_tf
     return [finding for check in checks for finding in check(seen) if finding.level == FAULT]
 
 
@@ -51,7 +51,7 @@ def test_a_sound_robot_has_no_fault():
         ({"lost": 30}, "30 of 120 are lost"),
         ({"answers": 40}, "answers 40 of 90"),
         ({"odometry": stream(lambda time: time + 37)}, "37 s ahead"),
-        ({"wheels": [Pose(100 * time, 0, 0) for time in TIMES]}, "send metres"),
+        ({"odometry_poses": [Pose(100 * time, 0, 0) for time in TIMES]}, "send metres"),
         ({"acceleration": (0, 0, -9.8)}, "static transform from base_link to imu_link"),
         ({"links": ["odom base_link", "map base_link"]}, "base_link has the parents map and odom"),
         ({"links": ["odom base_link"]}, "nothing leads from map to base_link"),
@@ -76,7 +76,7 @@ def test_each_fault_is_named_once_with_its_cure(changes, said):
     ],
 )
 def test_the_rig_is_checked_against_an_image(rig, field, image, said):
-    assert said in str(list(check_picture(rig, field, image(), is_compiled=True))[-1])
+    assert said in str(list(check_rig(rig, field, image(), is_compiled=True))[-1])
 
 
 def test_a_broken_installation_is_explained(tmp_path):

@@ -8,7 +8,7 @@ from staging import FIELD, POSE, RIG, SCENE, frame_of, is_at
 
 from omnivision_ros import Pose
 from omnivision_ros.evaluation.soak.judge import Judge
-from omnivision_ros.evaluation.soak.match_feed import Pitch
+from omnivision_ros.evaluation.soak.match_feed import MatchFeed
 from omnivision_ros.evaluation.soak.motion_sensors import IMU_FAULTS, LATE, WHEEL_FAULTS, MotionSensors
 from omnivision_ros.evaluation.soak.summary import Summary
 from omnivision_ros.messages import results
@@ -17,7 +17,7 @@ from omnivision_ros.obstacles.detector import Obstacle
 
 
 @pytest.mark.parametrize(
-    ("scene", "pose", "ambiguous", "is_well", "error"),
+    ("scene", "pose", "ambiguous", "has_recovered", "error"),
     [
         (SCENE, POSE, False, True, None),
         (SCENE, None, False, False, None),
@@ -27,9 +27,9 @@ from omnivision_ros.obstacles.detector import Obstacle
         (None, POSE, False, False, "a pose from a blind camera"),
     ],
 )
-def test_the_judge_tells_each_kind_of_pose(scene, pose, ambiguous, is_well, error):
+def test_the_judge_tells_each_kind_of_pose(scene, pose, ambiguous, has_recovered, error):
     judge = Judge()
-    assert judge.status(scene, pose, ambiguous) == is_well and list(+judge.errors) == [error] * bool(error)
+    assert judge.status(scene, pose, ambiguous) == has_recovered and list(+judge.errors) == [error] * bool(error)
 
 
 def test_the_judge_counts_errors_inside_their_ellipse():
@@ -49,7 +49,7 @@ def test_a_slow_recovery_growing_memory_or_a_stale_mate_fails_the_soak():
 
 
 def test_a_carried_robot_is_seen_at_its_new_place_and_only_its_imu_notices():
-    pitch = Pitch(RIG, FIELD, 0)
+    pitch = MatchFeed(RIG, FIELD, 0)
     before = pitch.shoot(10.0, 2)
     pitch.carry(10.0, 2, place := pitch.place_beside_play())
     during, after = pitch.shoot(11.0, 2), pitch.shoot(12.0, 2)

@@ -41,13 +41,17 @@ def test_the_readmes_commands_lead_to_a_running_robot_and_leave_the_system_alone
     assert "No fault was found" in sourced("omnivision doctor sim --field msl18")
     assert pose_error(sourced("install/omnivision_ros/lib/*/demo --seconds 2")) < 10
     request = '{"kind": "sim", "values": {}, "handed": [], "typed": [], "installed": {"rviz": false}}'
-    assert '"programs": ["robot"]' in sourced(f"echo '{request}' | python3 -m omnivision_ros.nodes launch_plan plan")
+    assert '"programs": ["robot"]' in sourced(f"echo '{request}' | python3 -m omnivision_ros.ros.launching plan")
     assert shell("pip freeze 2>/dev/null") == packages and not list((tmp_path / "data").glob("*/*/numpy*"))
 
 
 def test_the_launch_files_need_nothing_of_the_python_that_runs_ros2():
     """`launch` is not on PyPI, so their imports are followed instead."""
-    files = [*ROOT.glob("launch/*.py"), ROOT / "omnivision_ros/__init__.py", ROOT / "omnivision_ros/nodes/__init__.py"]
+    files = [
+        *ROOT.glob("launch/*.py"),
+        ROOT / "omnivision_ros/__init__.py",
+        *ROOT.glob("omnivision_ros/ros/**/__init__.py"),
+    ]
     for file in files:  # which grows
         for statement in ast.parse(file.read_text()).body:
             names = [alias.name for alias in statement.names] if isinstance(statement, ast.Import) else []
@@ -56,4 +60,4 @@ def test_the_launch_files_need_nothing_of_the_python_that_runs_ros2():
                     assert name.partition(".")[0] in {*sys.stdlib_module_names, *OF_A_ROS_INSTALLATION}, (file, name)
                 elif (path := ROOT / f"{name.replace('.', '/')}.py") not in files:
                     files.append(path)
-    assert ROOT / "omnivision_ros/nodes/launching.py" in files
+    assert ROOT / "omnivision_ros/ros/launching/description.py" in files

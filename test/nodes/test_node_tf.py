@@ -15,7 +15,13 @@ from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.messages.imu import ImuReader
 from omnivision_ros.messages.packer import set_pose, stamp_of
 from omnivision_ros.messages.results import POSE as POSE_TYPE
-from omnivision_ros.messages.transforms import Link, Quaternion, Transform, deserialize_links, serialize_links
+from omnivision_ros.messages.transforms import (
+    Quaternion,
+    StampedTransform,
+    Transform,
+    deserialize_transforms,
+    serialize_transforms,
+)
 from omnivision_ros.ros.tf.robot_frames import camera_mount, choose_base_frame
 from omnivision_ros.ros.tf.topics import LATCHED
 from omnivision_ros.ros.tf.tree import TfTree
@@ -104,23 +110,25 @@ def test_tf_waits_for_late_odometry_and_for_the_side_satisfies_the_doctor_and_na
 def test_the_robots_frame_is_chosen_from_what_it_sends(moving, static, child, chosen):
     tree = TfTree()
     for names in moving + static:
-        tree.add(Link(0, *names.split(), Transform()), names in static)
+        tree.add(StampedTransform(0, *names.split(), Transform()), names in static)
     assert choose_base_frame(tree, child, "/r1", "map") == chosen
 
 
 @pytest.mark.parametrize("child", ["a", "ab", "abc", "abcd", "base_link"])
 def test_our_transforms_on_the_wire_are_rclpys(child):
-    links = [Link(5 * 10**9 + 7, parent, child, Transform.of_pose(WHEELS)) for parent in ("odom", "/map", "")]
+    links = [
+        StampedTransform(5 * 10**9 + 7, parent, child, Transform.of_pose(WHEELS)) for parent in ("odom", "/map", "")
+    ]
     message = message_type(TF)(transforms=[tf_message(*link[:3], WHEELS).transforms[0] for link in links])
-    assert serialization.deserialize_message(serialize_links(links), type(message)) == message
-    read = deserialize_links(serialization.serialize_message(message))
+    assert serialization.deserialize_message(serialize_transforms(links), type(message)) == message
+    read = deserialize_transforms(serialization.serialize_message(message))
     assert [link.parent for link in read] == ["odom", "map"] and is_at(read[1].transform.on_floor(), WHEELS, 1e-9)
 
 
 def test_a_loop_in_the_tree_is_no_trap():
     tree = TfTree()
     for parent, child in ("ab", "ba"):
-        tree.add(Link(0, parent, child, Transform()), False)
+        tree.add(StampedTransform(0, parent, child, Transform()), False)
     assert len(tree.chain("a")) == 2 and tree.lookup("a", "c") is None
 
 

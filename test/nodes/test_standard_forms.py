@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from ros_graph import message_type
 
-from omnivision_ros.messages.standard import BALL_FORMS, OBSTACLE_FORMS, WORLD_FORMS, installed
+from omnivision_ros.messages.standard import BALL_CONVERSIONS, OBSTACLE_CONVERSIONS, WORLD_CONVERSIONS, installed
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.ros.topics import RosPacker
 from omnivision_ros.sensors.virtual import Ball, Readings
@@ -28,15 +28,19 @@ PLACES = {
     "soccer_model/ball": lambda message: message.point.point,
     "soccer_model/robots": lambda message: message.robots[0].pose.pose.position,
 }
-CASES = [(t, f, v) for f, v in ((BALL_FORMS, SEEN), (OBSTACLE_FORMS, OBSTACLES), (WORLD_FORMS, WORLD)) for t in f]
+CASES = [
+    (t, f, v)
+    for f, v in ((BALL_CONVERSIONS, SEEN), (OBSTACLE_CONVERSIONS, OBSTACLES), (WORLD_CONVERSIONS, WORLD))
+    for t in f
+]
 
 
-@pytest.mark.parametrize(("topic", "forms", "value"), CASES, ids=[case[0] for case in CASES])
-def test_each_form_holds_the_place_and_goes_on_the_wire(topic, forms, value):
+@pytest.mark.parametrize(("topic", "conversions", "value"), CASES, ids=[case[0] for case in CASES])
+def test_each_form_holds_the_place_and_goes_on_the_wire(topic, conversions, value):
     from rclpy.serialization import deserialize_message, serialize_message
 
-    kind, pack = forms[topic]
-    if topic not in installed(forms):
+    kind, pack = conversions[topic]
+    if topic not in installed(conversions):
         pytest.skip(f"{kind} is not installed")
     message = deserialize_message(serialize_message(pack(RosPacker(), 7, value)), message_type(kind))
     assert math.dist((PLACES[topic](message).x, PLACES[topic](message).y), (0, 3)) < 1e-9
@@ -44,7 +48,7 @@ def test_each_form_holds_the_place_and_goes_on_the_wire(topic, forms, value):
 
 
 def test_a_balls_doubt_lies_along_its_bearing_and_no_ball_gives_no_message():
-    pack = BALL_FORMS["ball_pose"][1]
+    pack = BALL_CONVERSIONS["ball_pose"][1]
     assert np.reshape(pack(RosPacker(), 7, SEEN).pose.covariance, (6, 6))[:2, :2] == pytest.approx(
         np.diag([0.01, 0.04])
     )

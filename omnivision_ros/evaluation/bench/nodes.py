@@ -18,12 +18,12 @@ from omnivision_ros.messages.images import serialize_image
 from omnivision_ros.messages.packer import stamp_of
 from omnivision_ros.messages.results import POSE
 from omnivision_ros.ros.node_names import ALL_IN_ONE
+from omnivision_ros.ros.result_topics import RESULTS
 from omnivision_ros.ros.topics import message_type
-from omnivision_ros.ros.view_subscriber import RESULTS
 
 _SEPARATE = "segmentation", "localization", "virtual_sensors", "obstacles"
 _USUAL_RATE, _HIGH_RATE = 30, 120
-_LONGEST_START = 60.0
+_START_TIMEOUT = 60.0
 
 
 def _processor_seconds(process: int) -> float:
@@ -44,9 +44,9 @@ class _Driver:
         started = time.monotonic()
         for name in names:
             graph.start(name, rig=clip.rig, field=clip.field)
-        graph.wait(_LONGEST_START, lambda: self.latencies, self._send)
+        graph.wait(_START_TIMEOUT, lambda: self.latencies, self._send)
         self.start_seconds = time.monotonic() - started
-        graph.wait(_LONGEST_START, lambda: all(self.counts.values()), self._send)
+        graph.wait(_START_TIMEOUT, lambda: all(self.counts.values()), self._send)
 
     def _on_pose(self, message: Any) -> None:
         self.latencies.append((time.time_ns() - stamp_of(message)) / 1e9)

@@ -34,7 +34,7 @@ class Observation:
     lost: int = 0
     loss_cure: str = ""
     image_topics: list[str] = field(default_factory=list)  # all that there are
-    wheels: list[Pose] = field(default_factory=list)  # for each of the odometry's arrivals
+    odometry_poses: list[Pose] = field(default_factory=list)  # for each of the odometry's arrivals
     acceleration: Vector | None = None  # the IMU's newest, in its own frame
     tree: TfTree = field(default_factory=TfTree)
     parents: dict[str, set[str]] = field(default_factory=dict)  # all that each frame was given

@@ -40,7 +40,7 @@ class Shot(NamedTuple):
     is_blind: bool
 
 
-class Pitch:
+class MatchFeed:
     """The play follows the wall clock, as that of a camera node with the source `sim` does."""
 
     def __init__(self, rig: Rig, field: Field, seed: int) -> None:

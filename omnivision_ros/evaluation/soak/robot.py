@@ -12,7 +12,7 @@ import numpy as np
 
 from omnivision_ros.evaluation.local_graph import LocalGraph
 from omnivision_ros.evaluation.soak.judge import Judge
-from omnivision_ros.evaluation.soak.match_feed import Pitch
+from omnivision_ros.evaluation.soak.match_feed import MatchFeed
 from omnivision_ros.messages import results
 from omnivision_ros.messages.camera import pack_heading, pack_odometry
 from omnivision_ros.messages.images import serialize_image
@@ -29,14 +29,14 @@ _RESULTS = "pose_status", "ball", "obstacles", "world"
 
 class SoakRobot:
     def __init__(
-        self, graph: LocalGraph, pitch: Pitch, judge: Judge, number: int, parameters: dict[str, object]
+        self, graph: LocalGraph, feed: MatchFeed, judge: Judge, number: int, parameters: dict[str, object]
     ) -> None:
-        self._graph, self._pitch, self._judge, self.number = graph, pitch, judge, number
+        self._graph, self._feed, self._judge, self.number = graph, feed, judge, number
         self.on_error: Callable[[str], object] = bool
         self._name = f"robot{number}"
         frames = {"base_frame": f"{self._name}/base_footprint", "odom_frame": f"{self._name}/odom"}  # /tf is shared
         self._packer, self._odom_frame = RosPacker(base_frame=frames["base_frame"]), frames["odom_frame"]
-        start = "'{} {} {}'".format(*pitch.scene(time.time(), number).pose)
+        start = "'{} {} {}'".format(*feed.scene(time.time(), number).pose)
         link = {"team": f"soak{os.getpid()}", "team_domain": LinkSettings.team_domain + 1, "team_peers": "127.0.0.1"}
         self._parameters = parameters | link | frames | {"robot_id": number, "start": start}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
@@ -77,13 +77,13 @@ class SoakRobot:
         return self._reported.get("localization" if name == ALL_IN_ONE else name, -math.inf) > since
 
     def tell_side(self) -> None:
-        pose = self._pitch.scene(time.time(), self.number).pose
+        pose = self._feed.scene(time.time(), self.number).pose
         self._send["initialpose"](results.pack_pose(self._packer, 0, pose, np.eye(3) / 4))
 
     def feed(self) -> None:
         if self.number == WITH_CAMERA:
             return
-        shot = self._pitch.shoot(now := time.time(), self.number)
+        shot = self._feed.shoot(now := time.time(), self.number)
         stamp = shot.frame.exact_stamp
         self._truths[stamp] = now, None if shot.is_blind else shot.scene
         if len(self._truths) > _KEPT_FRAMES:
@@ -93,13 +93,13 @@ class SoakRobot:
         self._send["imu"](pack_heading(self._packer, stamp + round(1e9 * delay), (yaw, roll, pitch)))
         self._send["image_raw"](serialize_image(shot.frame, "camera"))
 
-    def is_well(self, since: float) -> bool:
+    def has_recovered(self, since: float) -> bool:
         """Whether every result has come right for a frame that was taken after `since`."""
         return min(self._good.values()) > since
 
     def _truth(self, stamp: int) -> tuple[float, Scene | None] | None:
         if self.number == WITH_CAMERA:
-            return stamp / 1e9, self._pitch.match.scene(stamp / 1e9, self.number)
+            return stamp / 1e9, self._feed.match.scene(stamp / 1e9, self.number)
         return self._truths.get(stamp)
 
     def _on_result(self, topic: str, message: Any) -> None:

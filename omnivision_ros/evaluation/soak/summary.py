@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from omnivision_ros.evaluation.soak.judge import Judge
 
-LONGEST_RECOVERY = 2.0  # s
-LONGEST_WAIT = 15.0  # s after which a recovery is given up
+MAX_RECOVERY = 2.0  # s
+RECOVERY_TIMEOUT = 15.0  # s after which a recovery is given up
 CROWDED = ", crowded"  # ends the name of a restart among five robots and their renderer, which need only succeed
-_MOST_GROWTH = 1.03
+_MAX_MEMORY_GROWTH = 1.03  # a factor, which leaves room for the allocator
 
 
 class Summary(NamedTuple):
@@ -25,9 +25,9 @@ class Summary(NamedTuple):
 
     def failures(self) -> list[str]:
         early, late = self._memory()
-        limits = {name: LONGEST_WAIT if name.endswith(CROWDED) else LONGEST_RECOVERY for name in self.recoveries}
+        limits = {name: RECOVERY_TIMEOUT if name.endswith(CROWDED) else MAX_RECOVERY for name in self.recoveries}
         slow = [f"slow recovery from {name}" for name, times in self.recoveries.items() if max(times) > limits[name]]
-        return [*+self.judge.errors, *slow, *["memory grew"] * (late > _MOST_GROWTH * early)]
+        return [*+self.judge.errors, *slow, *["memory grew"] * (late > _MAX_MEMORY_GROWTH * early)]
 
     def lines(self) -> Iterator[str]:
         yield f"{'recovery, s':34}{'times':>6}{'median':>10}{'worst':>7}"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 BUFFER = 16 << 20  # bytes that are asked for; config/60-omnivision.conf allows as many
 BUFFER_CURE = f"sudo sysctl -w net.core.rmem_max={BUFFER}"
-_LEAST_BUFFER = 4 << 20  # bytes, which a colour image of 1024x1024 needs
+_MIN_BUFFER = 4 << 20  # bytes, which a colour image of 1024x1024 needs
 _SO_RCVBUFFORCE = 33  # passes net.core.rmem_max, given CAP_NET_ADMIN
 # `DomainParticipantFactory::get_instance` and `load_XML_profiles_string`. rclpy offers no way to a reader's locators.
 _FACTORY = "_ZN8eprosima7fastdds3dds24DomainParticipantFactory"
@@ -38,7 +38,7 @@ def _widen(udp: socket.socket) -> int:
 def has_room() -> bool:
     """Whether this computer allows such a buffer. Ubuntu's default is 208 kB."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        return _widen(probe) >= _LEAST_BUFFER
+        return _widen(probe) >= _MIN_BUFFER
 
 
 def _load_profile(text: str) -> bool:

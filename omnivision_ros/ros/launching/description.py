@@ -1,6 +1,6 @@
 """What the launch files share. `ros2` runs this under the system's Python, which may lack all that the nodes need.
 
-So whatever takes our other modules is asked of `launch_plan`, under the Python that will run the nodes.
+So whatever takes our other modules is asked of this package's `__main__`, under the Python that will run the nodes.
 """
 
 import functools

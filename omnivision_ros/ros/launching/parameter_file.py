@@ -38,7 +38,7 @@ def _flat(values: dict[str, Any], above: str = "") -> Iterator[tuple[str, str]]:
             yield above + key, " ".join(map(str, value)) if isinstance(value, list) else value
 
 
-def _is_slip(key: str, names: Collection[str]) -> bool:
+def _is_typo(key: str, names: Collection[str]) -> bool:
     """Whether it is one of the names, but for a single letter or two that are swapped."""
     for name in difflib.get_close_matches(typed := spelt_our_way(key.lower()), names, n=1):
         steps = difflib.SequenceMatcher(None, typed, name).get_matching_blocks()
@@ -54,7 +54,7 @@ def _checked(values: dict[str, Any], nodes: list[str], foreign: list[str]) -> di
     for key, value in _flat(values):
         if key.startswith("qos_overrides."):
             checked[key] = int(value) if value.isdecimal() and len(value) < 19 else value
-        elif len(nodes) > 1 and not _is_slip(key, settings):
+        elif len(nodes) > 1 and not _is_typo(key, settings):
             foreign.append(key[:40])
         else:
             name = known_name(key, settings)

@@ -13,6 +13,7 @@ from omnivision_ros.support.storage import user_path
 
 RECORDED_TF = "recorded_tf"  # the `replay` node passes it on to /tf, less what hangs from the map
 READY = "the nodes are ready for the bag"  # that node prints it
+_CLOCK_RATE = "100"  # Hz, of /clock: finer than a usual camera's frames
 _HEAD_START = "2"  # seconds for the nodes to find the player, and to follow its QoS
 
 
@@ -39,17 +40,7 @@ def player_command(options: Mapping[str, Any], outer_namespace: str) -> list[str
         raise InputError(f"{bag}: has no {image}; give image_topic or namespace for one of: {', '.join(recorded)}")
     others = options["odom_topic"], options["imu_topic"], "initialpose", "/tf", "/tf_static"
     topics = [*images, *map(resolved, (*others, *options["bag_topics"].split()))]
-    command = [
-        "ros2",
-        "bag",
-        "play",
-        str(bag),
-        "--clock",
-        "100",
-        "--delay",
-        _HEAD_START,
-        "--rate",
-        str(options["rate"]),
-    ]
+    command = ["ros2", "bag", "play", str(bag), "--clock", _CLOCK_RATE, "--delay", _HEAD_START]
+    command += ["--rate", str(options["rate"])]
     command += ["--disable-keyboard-controls", *["--loop"] * options["loop"]]
     return [*command, "--topics", *topics, "--remap", f"/tf:={resolved(RECORDED_TF)}"]

@@ -7,11 +7,11 @@ import time
 from contextlib import suppress
 
 from omnivision_ros.ros.parameters import LinkSettings
-from omnivision_ros.ros.team.network import LONGEST_REPORT, link_environment, parse_peers, usable_addresses
+from omnivision_ros.ros.team.network import MAX_REPORT_BYTES, link_environment, parse_peers, usable_addresses
 from omnivision_ros.ros.team.relay import ARRIVAL, NEW_ADDRESS
 
 _RETRY = 2.0  # seconds between starts of a relay that fails
-_MOST_AT_ONCE = 200
+_MAX_BATCH = 200
 
 
 class TeamLink:
@@ -50,7 +50,7 @@ class TeamLink:
         """Each with its time by `time.monotonic`. One that is too long is cut just past the limit."""
         arrived: list[tuple[float, bytes]] = []
         with suppress(OSError):
-            while len(arrived) < _MOST_AT_ONCE and (data := self._socket.recv(2 * LONGEST_REPORT)):
+            while len(arrived) < _MAX_BATCH and (data := self._socket.recv(2 * MAX_REPORT_BYTES)):
                 arrived.append((ARRIVAL.unpack_from(data)[0], data[ARRIVAL.size :]))
         return arrived
 

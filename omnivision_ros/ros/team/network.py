@@ -13,7 +13,7 @@ from pathlib import Path
 from omnivision_ros.support.errors import InputError
 
 TOPIC = "/team_reports"
-LONGEST_REPORT = 1024  # bytes; a full one has 316
+MAX_REPORT_BYTES = 1024  # bytes; a full one has 316
 _GET_FLAGS, _GET_ADDRESS, _RUNNING = 0x8913, 0x8915, 0x40
 _LOOPBACK = "127.0.0.1"
 # Those of this robot's own graph, which must not leak into the team's.

@@ -16,17 +16,17 @@ from contextlib import suppress
 from typing import Any
 
 from omnivision_ros.ros.dds.fast_dds import profile_variable
-from omnivision_ros.ros.team.network import LONGEST_REPORT, TOPIC, fast_dds_profile, usable_addresses
+from omnivision_ros.ros.team.network import MAX_REPORT_BYTES, TOPIC, fast_dds_profile, usable_addresses
 
 ARRIVAL = struct.Struct("d")  # by `time.monotonic`, before each report
 NEW_ADDRESS = 75  # the exit status that asks for a fresh start
-_POLL = 0.1
+_POLL = 0.1  # seconds between looks at the network's addresses
 
 
 def _send(parent: socket.socket, publisher: Any, ended: threading.Event) -> None:
     try:
         with suppress(ConnectionError):
-            while data := parent.recv(LONGEST_REPORT):
+            while data := parent.recv(MAX_REPORT_BYTES):
                 publisher.publish(data)
     finally:
         ended.set()
@@ -35,7 +35,7 @@ def _send(parent: socket.socket, publisher: Any, ended: threading.Event) -> None
 def _parent_has_gone(parent: socket.socket) -> bool:
     """Reports that wait are thrown away."""
     try:
-        while parent.recv(LONGEST_REPORT, socket.MSG_DONTWAIT):
+        while parent.recv(MAX_REPORT_BYTES, socket.MSG_DONTWAIT):
             pass
     except BlockingIOError:
         return False
@@ -50,7 +50,7 @@ def main(descriptor: str, robot: str, *peers: str) -> int:
     from rclpy.qos import QoSProfile, ReliabilityPolicy
     from rclpy.signals import SignalHandlerOptions
 
-    kind = importlib.import_module("omnivision_ros.msg").TeamReport  # `links` would load Numba, and double the start
+    kind = importlib.import_module("omnivision_ros.msg").TeamReport  # `topics` would load Numba, and double the start
     parent, ended = socket.socket(fileno=int(descriptor)), threading.Event()
     while not _parent_has_gone(parent) and not (addresses := usable_addresses(peers)):
         time.sleep(_POLL)
@@ -59,7 +59,7 @@ def main(descriptor: str, robot: str, *peers: str) -> int:
 
     def receive(data: bytes) -> None:
         with suppress(OSError):  # the parent is behind
-            parent.send(ARRIVAL.pack(time.monotonic()) + data[: LONGEST_REPORT + 1], socket.MSG_DONTWAIT)
+            parent.send(ARRIVAL.pack(time.monotonic()) + data[: MAX_REPORT_BYTES + 1], socket.MSG_DONTWAIT)
 
     with tempfile.NamedTemporaryFile("w", suffix=".xml") as profile:
         print(fast_dds_profile(int(os.environ["ROS_DOMAIN_ID"]), addresses, peers), file=profile, flush=True)

@@ -9,13 +9,13 @@ from omnivision_ros.geometry.mirror import MirrorRig
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.messages import wire
-from omnivision_ros.messages.transforms import Link, Quaternion, Transform
+from omnivision_ros.messages.transforms import Quaternion, StampedTransform, Transform
 from omnivision_ros.ros.node import StageNode
 from omnivision_ros.ros.tf.topics import DYNAMIC, STATIC, has_other_publishers
 from omnivision_ros.ros.tf.tree import TfTree
 
 _USUAL_BASES = "base_footprint", "base_link"  # of REP 120 and REP 105; results are on the floor, as the first is
-_PATIENCE = 1.0  # seconds for a publisher that is there to be heard
+_TIMEOUT = 1.0  # seconds for a publisher that is there to be heard
 
 
 def odom_frames(namespace: str) -> tuple[str, str]:
@@ -55,7 +55,7 @@ class RobotFrames:
         self._is_settled = node.is_given("base_frame")
         self._first_frame: float | None = None
         self._odometry_child = ""
-        self._mount: Link | None = None
+        self._mount: StampedTransform | None = None
         self._mount_publisher: Any = None
         if not self._is_settled:
             self._tf.shape_listeners.append(self._choose)
@@ -74,7 +74,7 @@ class RobotFrames:
 
     def _has_waited_for(self, *topics: str) -> bool:
         self._first_frame = self._first_frame or time.monotonic()
-        is_over = time.monotonic() - self._first_frame > _PATIENCE
+        is_over = time.monotonic() - self._first_frame > _TIMEOUT
         return is_over or not any(has_other_publishers(self._node, topic) for topic in topics)
 
     def is_settled(self) -> bool:
@@ -91,11 +91,11 @@ class RobotFrames:
             self._mount = mount
             self._mount_publisher = mount and self._tf.send_static(self._node, mount)
 
-    def _missing_mount(self, rig: Rig, camera_frame: str) -> Link | None:
+    def _missing_mount(self, rig: Rig, camera_frame: str) -> StampedTransform | None:
         """None where the robot's own tree has the camera, or where this would start a second tree."""
         base, frames = self._node.packer.base_frame, self._tf.tree.frames() | self._tf.sent_frames
         if camera_frame in self._tf.tree.links or base not in frames or camera_frame == self._tf.tree.top(base)[0]:
             return None
         if self._mount is None and not self._has_waited_for(DYNAMIC, STATIC):
             return None
-        return Link(0, base, camera_frame, camera_mount(rig))
+        return StampedTransform(0, base, camera_frame, camera_mount(rig))

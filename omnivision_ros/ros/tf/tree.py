@@ -1,14 +1,14 @@
 """The newest transform of each frame. It is all that we need of tf2, which ROS from PyPI lacks."""
 
-from omnivision_ros.messages.transforms import Link, Transform
+from omnivision_ros.messages.transforms import StampedTransform, Transform
 
 
 class TfTree:
     def __init__(self) -> None:
-        self.links: dict[str, Link] = {}  # by child
+        self.links: dict[str, StampedTransform] = {}  # by child
         self.moving: set[str] = set()  # the children that came on /tf
 
-    def add(self, link: Link, is_static: bool) -> bool:
+    def add(self, link: StampedTransform, is_static: bool) -> bool:
         """Returns whether the tree's shape has changed."""
         before, self.links[link.child] = self.links.get(link.child), link
         if is_static:
@@ -21,9 +21,9 @@ class TfTree:
         """Links from the frame `without` do not count."""
         return {name for link in self.links.values() if link.parent != without for name in (link.parent, link.child)}
 
-    def chain(self, frame: str, below: str = "") -> list[Link]:
+    def chain(self, frame: str, below: str = "") -> list[StampedTransform]:
         """The links from a frame upward, to the root or to the child of `below`."""
-        links: list[Link] = []
+        links: list[StampedTransform] = []
         while (link := self.links.get(frame)) and link.parent != below and link not in links:
             links.append(link)
             frame = link.parent
@@ -36,7 +36,7 @@ class TfTree:
             frame, transform = link.parent, link.transform.compose(transform)
         return frame, transform
 
-    def odometry(self, base: str, map_frame: str) -> Link | None:
+    def odometry(self, base: str, map_frame: str) -> StampedTransform | None:
         """The uppermost link that moves a frame. Any below it are joints, such as a sprung body's."""
         return next((link for link in reversed(self.chain(base, map_frame)) if link.child in self.moving), None)
 

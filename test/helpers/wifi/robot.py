@@ -15,7 +15,7 @@ from omnivision_ros.sensors.virtual import Readings
 
 
 class Feed:
-    """In the place of another node's outlet in this process."""
+    """In the place of another node's publisher in this process."""
 
     def __init__(self):
         self.listeners = []

@@ -10,7 +10,7 @@ from collections import defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 
-from teamwork import Tally, match_of
+from teamwork import STEP, Tally, match_of
 
 from wifi.network import address_of, network_of
 
@@ -54,6 +54,10 @@ class Team:
         robots = set(range(1, self.count + 1)) - {without}
         return self.wait(lambda: all(self.mates_of(robot) == robots - {robot} for robot in robots))
 
+    def wait_for_steps(self, steps):
+        goals = {robot: len(self.lines[robot]) + steps for robot in range(1, self.count + 1)}
+        self.wait(lambda: all(len(self.lines[robot]) >= goal for robot, goal in goals.items()))
+
     def figures(self, since):
         tally = Tally(match_of(self.players, 0, 90.0), self.count)
         lines = [(line["time"], robot, line) for robot in range(1, self.count + 1) for line in self.lines[robot]]
@@ -62,8 +66,10 @@ class Team:
         return tally.figures()
 
     def megabits(self, since):
+        """For each second of play, counted in steps, since robots skip steps on a busy computer."""
         packets = [packet for packet in self.network.packets if packet.time > since]
-        return 8e-6 * sum(packet.size for packet in packets) / (time.time() - since)
+        steps = sum(line["time"] > since for robot in range(1, self.count + 1) for line in self.lines[robot])
+        return 8e-6 * sum(packet.size for packet in packets) / (STEP * steps / self.count)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.geometry.rig_writer import save_rig
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.packer import pose_of, stamp_of
-from omnivision_ros.ros.deferred_service import SlowService
+from omnivision_ros.ros.deferred_service import DeferredService
 from omnivision_ros.ros.file_watch import FileWatch
 from omnivision_ros.ros.node import StageNode
 from omnivision_ros.ros.parameters import BallSize
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _PERIOD = 0.5  # seconds between the frames that are kept
 _TRIGGER = message_type("std_srvs/Trigger", "srv")
-_KNOCK = 2.0  # px
+_KNOCK = 2.0  # px of shift, which is well above the noise of measuring it
 _ODOMETRY_KEPT = 2000  # messages: as long as the frames are kept, at up to 250 Hz
 
 
@@ -40,7 +40,7 @@ class _Outcome(NamedTuple):
     text: str
 
 
-class RigKeeper:
+class RigManager:
     def __init__(self, node: StageNode) -> None:
         self._node, self._settings = node, node.settings(SegmentationSettings)
         if self._settings.spot_diameter == SegmentationSettings.spot_diameter:
@@ -56,7 +56,7 @@ class RigKeeper:
         self._odometry: deque[bytes] = deque(maxlen=_ODOMETRY_KEPT)  # unpacked only for a calibration
         odometry = message_type("nav_msgs/Odometry")
         node.create_subscription(odometry, "odom", self._on_odometry, qos_profile_sensor_data, raw=True)
-        self._service = SlowService(node, _TRIGGER, "calibrate", self._on_request)
+        self._service = DeferredService(node, _TRIGGER, "calibrate", self._on_request)
 
     def _on_odometry(self, data: bytes) -> None:
         self._odometry.append(data)

@@ -1,13 +1,15 @@
 """The arguments of `omnivision overhead`."""
 
 from argparse import ArgumentParser
-from collections.abc import Callable
 from pathlib import Path
 
-from omnivision_ros.cli.calibrate import metres
+from omnivision_ros.cli.arguments.common import (
+    count,
+    metres,
+)
 
 
-def add_overhead(parser: ArgumentParser, count: Callable[[str], int]) -> None:
+def add_overhead(parser: ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="an image, folder, video, bag or camera")
     floor = parser.add_argument_group("calibration; with none, things are found in the image alone")
     floor.add_argument("--camera", default="", metavar="CAMERA_INFO", help="the lens; estimated if left out")

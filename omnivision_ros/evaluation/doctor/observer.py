@@ -18,14 +18,14 @@ from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages import wire
 from omnivision_ros.messages.images import deserialize_image
 from omnivision_ros.messages.packer import Message, pose_of, stamp_of
-from omnivision_ros.messages.transforms import Link
+from omnivision_ros.messages.transforms import StampedTransform
 from omnivision_ros.ros.image_losses import loss_cure
-from omnivision_ros.ros.image_subscriber import TOPIC, choose_offer, subscribe_images
+from omnivision_ros.ros.image_subscriber import TOPIC, choose_transport, subscribe_images
 from omnivision_ros.ros.node import OK
 from omnivision_ros.ros.odometry_subscriber import ANY_SENSOR
 from omnivision_ros.ros.parameters import BY_NODE
 from omnivision_ros.ros.process_setup import new_executor, tune_process
-from omnivision_ros.ros.tf.topics import TfPort
+from omnivision_ros.ros.tf.topics import TfTopics
 from omnivision_ros.ros.topics import message_type
 from omnivision_ros.support.errors import InputError
 
@@ -33,13 +33,13 @@ _DISCOVERY, _MATCHING, _ANSWER = 1.5, 0.7, 2.0  # seconds for each
 _ASKED = "rig", "field", "map_frame"
 
 
-class _Examiner:
+class _Observer:
     def __init__(self, node: Node, executor: Any) -> None:
         self._node, self._executor = node, executor
         self._clock: float | None = None
         self._is_counting = False
         self._tf_odometry = Stream("/tf", has_publisher=True)
-        self._tf_wheels: list[Pose] = []
+        self._tf_odometry_poses: list[Pose] = []
 
     def _spin(self, seconds: float, until: Callable[[], object] = bool) -> None:
         deadline = time.monotonic() + seconds
@@ -54,15 +54,17 @@ class _Examiner:
 
     def _topic(self, node: str, kind: str, usual: str) -> str:
         """What one of our nodes takes, so that remappings need not be repeated."""
-        if (node, self._space or "/") in self._node.get_node_names_and_namespaces():
-            for topic, kinds in self._node.get_subscriber_names_and_types_by_node(node, self._space or "/"):
+        if (node, self._namespace or "/") in self._node.get_node_names_and_namespaces():
+            for topic, kinds in self._node.get_subscriber_names_and_types_by_node(node, self._namespace or "/"):
                 if kinds[0].endswith(kind):
                     return str(topic).removesuffix("/compressed")
-        return f"{self._space}/{usual}"
+        return f"{self._namespace}/{usual}"
 
     def _ask_parameters(self) -> dict[str, str]:
-        client = self._node.create_client(GetParameters, f"{self._space}/segmentation/get_parameters")
-        for _ in range(3 if ("segmentation", self._space or "/") in self._node.get_node_names_and_namespaces() else 0):
+        client = self._node.create_client(GetParameters, f"{self._namespace}/segmentation/get_parameters")
+        for _ in range(
+            3 if ("segmentation", self._namespace or "/") in self._node.get_node_names_and_namespaces() else 0
+        ):
             self._spin(_ANSWER, client.service_is_ready)
             answer = client.call_async(GetParameters.Request(names=list(_ASKED)))
             self._spin(_ANSWER, answer.done)  # an answer is lost if the node has not yet found this one
@@ -77,37 +79,37 @@ class _Examiner:
         return self._is_counting
 
     def _on_image(self, message: Any) -> None:
-        seen, is_raw = self._seen, isinstance(message, bytes)
+        observation, is_raw = self._observation, isinstance(message, bytes)
         header = (wire.read_header(message)[1], wire.read_frame(message)[0]) if is_raw else None
-        self._note(seen.images, *(header or (stamp_of(message), message.header.frame_id)))
+        self._note(observation.images, *(header or (stamp_of(message), message.header.frame_id)))
         try:
-            seen.frame = deserialize_image(message) if is_raw else Frame.from_compressed(message.data)
+            observation.frame = deserialize_image(message) if is_raw else Frame.from_compressed(message.data)
         except InputError as error:
-            seen.image_fault = str(error)
+            observation.image_fault = str(error)
 
     def _on_odometry(self, message: Message) -> None:
-        if self._note(self._seen.odometry, stamp_of(message), message.header.frame_id):
-            self._seen.wheels.append(pose_of(message.pose.pose))
+        if self._note(self._observation.odometry, stamp_of(message), message.header.frame_id):
+            self._observation.odometry_poses.append(pose_of(message.pose.pose))
 
     def _on_imu(self, message: Message) -> None:
-        self._note(self._seen.imu, stamp_of(message), message.header.frame_id)
-        felt, is_given = message.linear_acceleration, message.linear_acceleration_covariance[0] >= 0
-        self._seen.acceleration = (felt.x, felt.y, felt.z) if is_given else None
+        self._note(self._observation.imu, stamp_of(message), message.header.frame_id)
+        acceleration, is_given = message.linear_acceleration, message.linear_acceleration_covariance[0] >= 0
+        self._observation.acceleration = (acceleration.x, acceleration.y, acceleration.z) if is_given else None
 
-    def _on_link(self, link: Link) -> None:
-        seen = self._seen
-        seen.parents.setdefault(link.child, set()).add(link.parent)
-        is_odometry = link is seen.tree.odometry(
-            seen.base_frame or "base_link", seen.parameters.get("map_frame", "map")
+    def _on_transform(self, link: StampedTransform) -> None:
+        observation = self._observation
+        observation.parents.setdefault(link.child, set()).add(link.parent)
+        is_odometry = link is observation.tree.odometry(
+            observation.base_frame or "base_link", observation.parameters.get("map_frame", "map")
         )
         if is_odometry and self._note(self._tf_odometry, link.stamp, link.parent):
-            self._tf_wheels.append(link.transform.on_floor())
+            self._tf_odometry_poses.append(link.transform.on_floor())
 
     def _on_features(self, data: bytes) -> None:
-        self._seen.base_frame = wire.read_frame(data)[0]
+        self._observation.base_frame = wire.read_frame(data)[0]
 
     def _on_answer(self, _: bytes) -> None:
-        self._seen.answers += self._is_counting
+        self._observation.answers += self._is_counting
 
     def _on_clock(self, message: Message) -> None:
         self._clock = message.clock.sec + message.clock.nanosec / 1e9
@@ -115,19 +117,19 @@ class _Examiner:
     def _on_report(self, report: Message) -> None:
         for status in report.status:
             space, _, name = f"/{status.name}".rpartition("/")
-            if space == self._space and name in BY_NODE:
-                self._seen.complaints.pop(name, None)
-                self._seen.complaints |= {} if status.level == OK else {name: status.message}
+            if space == self._namespace and name in BY_NODE:
+                self._observation.complaints.pop(name, None)
+                self._observation.complaints |= {} if status.level == OK else {name: status.message}
 
     def _subscribe(self) -> None:
-        seen = self._seen
-        seen.tree = (tf := TfPort(self._node)).tree
-        tf.listeners.append(self._on_link)
+        observation = self._observation
+        observation.tree = (tf := TfTopics(self._node)).tree
+        tf.listeners.append(self._on_transform)
         for topic, kind, listener, is_raw in (
-            (seen.odometry.topic, "nav_msgs/Odometry", self._on_odometry, False),
-            (seen.imu.topic, "sensor_msgs/Imu", self._on_imu, False),
-            (f"{self._space}/features", "omnivision_ros/Features", self._on_features, True),
-            (f"{self._space}/pose_status", "omnivision_ros/PoseStatus", self._on_answer, True),
+            (observation.odometry.topic, "nav_msgs/Odometry", self._on_odometry, False),
+            (observation.imu.topic, "sensor_msgs/Imu", self._on_imu, False),
+            (f"{self._namespace}/features", "omnivision_ros/Features", self._on_features, True),
+            (f"{self._namespace}/pose_status", "omnivision_ros/PoseStatus", self._on_answer, True),
             ("/clock", "rosgraph_msgs/Clock", self._on_clock, False),
             ("/diagnostics", "diagnostic_msgs/DiagnosticArray", self._on_report, False),
         ):
@@ -135,36 +137,39 @@ class _Examiner:
 
     def observe(self, namespace: str | None, image_topic: str | None, seconds: float) -> Observation:
         self._spin(_DISCOVERY)
-        self._space = f"/{(namespace or self._find_namespace()).strip('/')}".rstrip("/")
-        images = os.path.join(self._space or "/", image_topic or self._topic("segmentation", "Image", TOPIC))
-        for name in (images, f"{self._space}/{TOPIC}"):
+        self._namespace = f"/{(namespace or self._find_namespace()).strip('/')}".rstrip("/")
+        images = os.path.join(self._namespace or "/", image_topic or self._topic("segmentation", "Image", TOPIC))
+        for name in (images, f"{self._namespace}/{TOPIC}"):
             validate_full_topic_name(name)
         odometry = Stream(self._topic("localization", "Odometry", "odom"))
         imu = Stream(self._topic("localization", "Imu", "imu"))
-        seen = self._seen = Observation(seconds, Stream(images), odometry, imu, self._ask_parameters())
-        offer = choose_offer(self._node, images)
-        subscription = subscribe_images(self._node, offer, self._on_image, depth=5)
+        observation = self._observation = Observation(seconds, Stream(images), odometry, imu, self._ask_parameters())
+        transport = choose_transport(self._node, images)
+        subscription = subscribe_images(self._node, transport, self._on_image, depth=5)
         self._subscribe()
         self._spin(_MATCHING)
         subscription.newly_lost()
         self._is_counting = True
         self._spin(seconds)
-        seen.lost, seen.loss_cure = subscription.newly_lost(), loss_cure(offer.is_best_effort, offer.by_udp)
+        observation.lost, observation.loss_cure = (
+            subscription.newly_lost(),
+            loss_cure(transport.is_best_effort, transport.by_udp),
+        )
         subscription.close()
-        seen.images.has_publisher = offer.has_publisher
-        for stream in (seen.odometry, seen.imu):
+        observation.images.has_publisher = transport.has_publisher
+        for stream in (observation.odometry, observation.imu):
             stream.has_publisher = bool(self._node.count_publishers(stream.topic))
-        if not seen.odometry.has_publisher and self._tf_wheels:
-            seen.odometry, seen.wheels = self._tf_odometry, self._tf_wheels
+        if not observation.odometry.has_publisher and self._tf_odometry_poses:
+            observation.odometry, observation.odometry_poses = self._tf_odometry, self._tf_odometry_poses
         ours = {*self._published_by("display"), *self._published_by("segmentation")}
         topics = [name for name, kinds in self._node.get_topic_names_and_types() if kinds[0].endswith("Image")]
-        seen.image_topics = [name for name in topics if name not in ours and self._node.count_publishers(name)]
-        return seen
+        observation.image_topics = [name for name in topics if name not in ours and self._node.count_publishers(name)]
+        return observation
 
     def _published_by(self, node: str) -> list[str]:
-        if (node, self._space or "/") not in self._node.get_node_names_and_namespaces():
+        if (node, self._namespace or "/") not in self._node.get_node_names_and_namespaces():
             return []
-        return [topic for topic, _ in self._node.get_publisher_names_and_types_by_node(node, self._space or "/")]
+        return [topic for topic, _ in self._node.get_publisher_names_and_types_by_node(node, self._namespace or "/")]
 
 
 def observe(namespace: str | None, image_topic: str | None, seconds: float) -> Observation:
@@ -174,7 +179,7 @@ def observe(namespace: str | None, image_topic: str | None, seconds: float) -> O
     node, executor = Node(f"doctor_{os.getpid()}", start_parameter_services=False), new_executor()
     executor.add_node(node)
     try:
-        return _Examiner(node, executor).observe(namespace, image_topic, seconds)
+        return _Observer(node, executor).observe(namespace, image_topic, seconds)
     except NameValidationException as error:
         raise InputError(" ".join(str(error).split()).rstrip(" ^")) from None
     finally:

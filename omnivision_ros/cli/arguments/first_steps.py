@@ -1,12 +1,14 @@
-"""The arguments of `omnivision setup`, `doctor`, `demo` and `node`."""
+"""The arguments of `omnivision setup`, `compile`, `doctor`, `demo` and `node`."""
 
-from argparse import REMAINDER, ArgumentParser
-from collections.abc import Callable
+from argparse import REMAINDER
 from pathlib import Path
 
+from omnivision_ros.cli.arguments.common import AddCommand, count
 
-def add_first_steps(command: Callable[[str, str], ArgumentParser], count: Callable[[str], int]) -> None:
+
+def add_first_steps(command: AddCommand) -> None:
     command("setup", "fetch the Python packages that apt lacks, for this user alone, and then compile")
+    command("compile", "compile the per-pixel code now, so that no later start waits for it")
 
     doctor = command("doctor", "check the installation, the rig, and the running robot; name each fault's cure")
     doctor.add_argument("source", nargs="?", metavar="INPUT", help="a camera or recording to check the rig against")

@@ -1,45 +1,21 @@
 """The arguments of `omnivision calibrate`. The method NAME runs `cli/calibrate_NAME.py`."""
 
 import math
-import re
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
-from collections.abc import Callable
+from argparse import ArgumentParser, BooleanOptionalAction
 from pathlib import Path
 
-from omnivision_ros.support.typed_text import METRES_HINT, comma_hint
-
-
-def _within(low: float, high: float, unit: str, hint: str = "") -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if hint_at_comma := comma_hint(text):
-            raise ArgumentTypeError(f"is {text}{hint_at_comma}")
-        if not low <= (value := float(text)) <= high:
-            cause = f"; {hint}" if hint and abs(value) > high else ""
-            raise ArgumentTypeError(f"is {text}, but must lie between {low:g} and {high:g} {unit}{cause}")
-        return value
-
-    return number
-
-
-def metres(low: float, high: float) -> Callable[[str], float]:
-    return _within(low, high, "m", METRES_HINT)
-
-
-def _counts(low: int, high: int, example: str) -> Callable[[str], tuple[int, int]]:
-    def counts(text: str) -> tuple[int, int]:
-        found = re.fullmatch(r"(\d+) ?[xX\u00d7] ?(\d+)", text.strip())
-        if not found or not all(low <= int(part) <= high for part in found.groups()):
-            raise ArgumentTypeError(f"is {text!r}, but must be two counts from {low} to {high}, such as {example}")
-        return int(found[1]), int(found[2])
-
-    return counts
+from omnivision_ros.cli.arguments.common import (
+    count_pair,
+    metres,
+    within,
+)
 
 
 def _add_mounting(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("how the camera sits on the robot; the output names what was assumed")
     group.add_argument("--height", type=metres(0.02, 5), metavar="M", help="of the viewpoint above the floor")
     group.add_argument("--robot-radius", type=metres(0.01, 2), metavar="M")
-    radians = _within(-math.tau, math.tau, "rad", "angles are in radians, not degrees")
+    radians = within(-math.tau, math.tau, "rad", "angles are in radians, not degrees")
     group.add_argument(
         "--front", type=radians, metavar="RAD", help="the robot's front in the image: 0 right, 1.57 down"
     )
@@ -71,7 +47,7 @@ def _add_field(parser: ArgumentParser) -> None:
 
 def _add_chessboard(parser: ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="a folder of images, a video, a bag or a camera")
-    parser.add_argument("--board", required=True, type=_counts(3, 50, "11x7"), metavar="11x7", help="inner corners")
+    parser.add_argument("--board", required=True, type=count_pair(3, 50, "11x7"), metavar="11x7", help="inner corners")
     parser.add_argument("--square", required=True, type=metres(0.001, 0.5), metavar="M", help="the side of a square")
     parser.add_argument("--out", required=True, type=Path, metavar="RIG")
     parser.add_argument("--lens", action="store_true", help="the views are of the bare lens: write a ROS camera_info")
@@ -86,9 +62,11 @@ def _add_import(parser: ArgumentParser) -> None:
     formats = "OCamCalib, Kalibr, OpenCV omnidir, ROS camera_info, or a CSV of pixel radius and floor distance"
     parser.add_argument("file", type=Path, metavar="FILE", help=formats)
     parser.add_argument("--out", required=True, type=Path, metavar="RIG")
-    parser.add_argument("--size", type=_counts(64, 8192, "640x480"), metavar="WxH", help="of the image, if not in FILE")
     parser.add_argument(
-        "--centre", "--center", nargs=2, type=_within(0, 8192, "px"), metavar=("U", "V"), help="of a CSV"
+        "--size", type=count_pair(64, 8192, "640x480"), metavar="WxH", help="of the image, if not in FILE"
+    )
+    parser.add_argument(
+        "--centre", "--center", nargs=2, type=within(0, 8192, "px"), metavar=("U", "V"), help="of a CSV"
     )
     parser.add_argument("--unit", choices=("m", "cm", "mm"), help="of a CSV's distances, if its header does not say")
     parser.add_argument("--camera", metavar="NAME", help="one of a Kalibr chain; the first by default")

@@ -6,9 +6,9 @@ from omnivision_ros.evaluation.doctor.findings import FAULT, OK, Finding
 from omnivision_ros.evaluation.doctor.observation import Observation
 
 
-def _faults(seen: Observation, map_frame: str) -> Iterator[Finding]:
-    tree, base = seen.tree, seen.base_frame
-    for child, parents in seen.parents.items():
+def _faults(observation: Observation, map_frame: str) -> Iterator[Finding]:
+    tree, base = observation.tree, observation.base_frame
+    for child, parents in observation.parents.items():
         if len(parents) > 1:
             cure = "stop one of the two senders; if ours is one, set wait_for_odometry, or clear publish_tf"
             yield Finding(FAULT, "TF", f"{child} has the parents {' and '.join(sorted(parents))}", cure)
@@ -24,9 +24,9 @@ def _faults(seen: Observation, map_frame: str) -> Iterator[Finding]:
         yield Finding(FAULT, "TF", f"{root}, with {below} below it, is a second tree", cure)
 
 
-def check_frames(seen: Observation) -> Iterator[Finding]:
-    map_frame = seen.parameters.get("map_frame", "map")
-    yield from (faults := list(_faults(seen, map_frame)))
-    if seen.base_frame and not faults:
-        path = [link.parent for link in reversed(seen.tree.chain(seen.base_frame))]
-        yield Finding(OK, "TF", f"one tree: {' > '.join([*path, seen.base_frame])}")
+def check_tf(observation: Observation) -> Iterator[Finding]:
+    map_frame = observation.parameters.get("map_frame", "map")
+    yield from (faults := list(_faults(observation, map_frame)))
+    if observation.base_frame and not faults:
+        path = [link.parent for link in reversed(observation.tree.chain(observation.base_frame))]
+        yield Finding(OK, "TF", f"one tree: {' > '.join([*path, observation.base_frame])}")

@@ -18,7 +18,7 @@ from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.segmenter import Segmenter, check_frame
 
 _CALIBRATE = "run `omnivision calibrate field`"
-_ENOUGH_LINE_POINTS = 60  # a view of the lines near a penalty area gives several hundred
+_MIN_LINE_POINTS = 60  # a view of the lines near a penalty area gives several hundred
 
 
 def _first_frame(source: str, rig: Rig, field: Field) -> Frame:
@@ -40,14 +40,14 @@ def _check_view(frame: Frame, rig: Rig, field: Field) -> Finding:
         return Finding(OK, "Rig", f"the image gives a pose, which explains {estimate.quality:.0%} of {points}")
     if np.isnan(features.clear_ranges).all():
         return Finding(FAULT, "Rig", "the image shows no carpet", "uncover the lens, or set exposure:=field")
-    if len(features.line_points) < _ENOUGH_LINE_POINTS:
+    if len(features.line_points) < _MIN_LINE_POINTS:
         cure = "stand the robot near lines; if they are faint, lower line_contrast"
         return Finding(FAULT, "Rig", f"the image gives only {points}, and no pose", cure)
     cure = f"check that the field is the right one, then {_CALIBRATE}"
     return Finding(FAULT, "Rig", f"the image's {points} do not fit the field", cure)
 
 
-def check_picture(rig_file: str, field_file: str, image: Frame | str | None, is_compiled: bool) -> Iterator[Finding]:
+def check_rig(rig_file: str, field_file: str, image: Frame | str | None, is_compiled: bool) -> Iterator[Finding]:
     """`image` is a frame, or the source to take one from."""
     try:
         rig, field = load_rig(rig_file), load_field(field_file)

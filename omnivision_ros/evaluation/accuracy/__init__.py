@@ -1,0 +1,1 @@
+"""`omnivision accuracy`: results on simulated scenes, against their truth."""
