@@ -10,7 +10,7 @@ from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.pipeline import Pipeline
 from omnivision_ros.support.compiled import announcing_compilation
 
-_CALIBRATION_FRAMES = 12
+_CALIBRATION_FRAMES = 35  # as many as `omnivision calibrate field` takes from a camera
 _DRIVE_FRAMES = 20  # a drive is short, so that several of them see different parts of the match
 
 
@@ -31,7 +31,7 @@ def main(arguments: Namespace) -> None:
     with announcing_compilation(print):
         scenes = Scenes(exact, field, arguments.seed)
         height = round(exact.viewpoint_height, 2)  # as a tape measure gives it
-        frames = [sample.frame for sample in scenes.stills(_CALIBRATION_FRAMES, is_crowded=True)]
+        frames = scenes.turn_on_the_spot(_CALIBRATION_FRAMES)
         calibrated = calibrate_field(frames, field, Bare.of(height, None, None, None)).rig
         sets = {
             "stills, tidy hall": [[sample] for sample in scenes.stills(arguments.frames, is_crowded=False)],

@@ -25,7 +25,9 @@ class Pose(NamedTuple):
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return self.x + cos * x - sin * y, self.y + sin * x + cos * y
 
-    outward = transform_point  # its name in the first release
+    def outward(self, x: float, y: float) -> tuple[float, float]:
+        """The older name of `transform_point`."""
+        return self.transform_point(x, y)
 
     def transform(self, points: Array) -> Array:
         """`transform_point` for an (n, 2) array."""

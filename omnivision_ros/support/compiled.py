@@ -8,7 +8,7 @@ import numba
 from numba.core import event
 from numpy.typing import NDArray
 
-from omnivision_ros.support.numba_private import NO_REFERENCE_COUNTS, keep_on_disk
+from omnivision_ros.support.numba_private import NO_C_WRAPPER, NO_REFERENCE_COUNTS, keep_on_disk
 
 Array = NDArray[Any]
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
@@ -19,7 +19,7 @@ _FAST_MATHS = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
 def _jit(function: Kernel, **options: Any) -> Kernel:
-    kernel = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATHS, **options)(function)
+    kernel = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATHS, **NO_C_WRAPPER, **options)(function)
     keep_on_disk(kernel)
     return cast(Kernel, kernel)
 

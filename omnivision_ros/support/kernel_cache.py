@@ -16,6 +16,7 @@ _PACKAGE = "omnivision_ros"
 _SOURCE_ROOT = Path(__file__).parents[2]
 
 
+@functools.cache
 def _source_file(module: str) -> str | None:
     path = os.path.join(_SOURCE_ROOT, *module.split("."))
     return next(filter(os.path.isfile, (f"{path}.py", os.path.join(path, "__init__.py"))), None)

@@ -3,15 +3,19 @@
 Numba's own cache will not read a folder that it cannot write, and watches a kernel's own file but not what it calls.
 """
 
+import functools
 from contextlib import suppress
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import caching
 from numba.core.runtime import rtsys
 
 from omnivision_ros.support.kernel_cache import cache_folder, source_key
 
-NO_REFERENCE_COUNTS = {"_nrt": False}  # options for `njit`
+# Options for `njit`.
+NO_REFERENCE_COUNTS = {"_nrt": False}
+NO_C_WRAPPER = {"no_cfunc_wrapper": True}  # no kernel is passed to C, and the wrapper takes time to compile
 
 
 class _Locator(caching._CacheLocator):
@@ -37,8 +41,19 @@ class _Entries(caching.CompileResultCacheImpl):
 
     def reduce(self, result: Any) -> Any:
         """Loading an environment imports its module, which may import SciPy. One with no constants is never used."""
-        *rest, environments = super().reduce(result)
-        return (*rest, tuple(environment for environment in environments if environment.consts))
+        (name, kind, (machine_code, bitcode)), *rest, environments = super().reduce(result)
+        linkable = result.library._get_module_for_linking()
+        symbols = {each.name for each in (*linkable.functions, *linkable.global_variables) if not each.is_declaration}
+        library = name, kind, (machine_code, llvm.parse_assembly("").as_bitcode())
+        return symbols, bitcode, (library, *rest, tuple(each for each in environments if each.consts))
+
+    def rebuild(self, target: Any, payload: Any) -> Any:
+        """A kernel's bitcode is parsed only if a caller has to be compiled. That spares a node a fifth of its start."""
+        symbols, bitcode, entry = payload
+        target.codegen()._engine._defined_symbols |= symbols
+        result = super().rebuild(target, entry)
+        result.library._get_module_for_linking = functools.cache(functools.partial(llvm.parse_bitcode, bitcode))
+        return result
 
 
 class _KernelCache(caching.FunctionCache):

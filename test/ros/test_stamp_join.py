@@ -14,6 +14,6 @@ def test_values_are_joined_by_stamp_and_the_stamp_that_came_first_is_dropped_fir
 
 
 def test_a_set_is_complete_with_its_image_or_else_with_the_one_that_got_a_new_stamp():
-    join, frame = ImageJoin(), Frame.from_bgr(np.zeros((2, 2, 3), np.uint8))
+    join, frame = ImageJoin(), Frame.from_bgr(np.zeros((4, 4, 3), np.uint8))
     assert not any(join.collect(topic, 1, None, None) for topic in DRAWN) and join.collect(FRAME, 1, frame, None)
     assert [join.collect(topic, 2, None, frame) for topic in DRAWN][-2:] == [False, True] and join[2][FRAME] is frame

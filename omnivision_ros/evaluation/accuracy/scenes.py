@@ -21,6 +21,7 @@ _SHIRTS = "blue", "red", "orange"
 _PEOPLE = 2  # on the field
 _CLEARANCE = 1.0  # m that a person keeps from the robots and the ball
 _MATCH_SECONDS = 90.0
+_TURN_SECONDS = 7.0
 _PERIOD = 1 / 30  # s between the frames of a drive
 _SUSPENSION = Suspension(sway=0.0044, shake=0.005)  # about a degree of lean at full acceleration
 _READOUT, _EXPOSURE = 0.014, 0.01  # s, as of a cheap rolling-shutter camera indoors
@@ -44,7 +45,8 @@ class Scenes:
         return self._random.uniform(0, _MATCH_SECONDS), int(self._random.integers(1, self._match.players + 1))
 
     def _people(self, scene: Scene) -> Iterator[Person]:
-        taken = [(thing.x, thing.y) for thing in (scene.pose, *scene.robots)] + ([scene.ball] if scene.ball else [])
+        taken = [(scene.pose.x, scene.pose.y), *((robot.x, robot.y) for robot in scene.robots)]
+        taken += [scene.ball] if scene.ball else []
         while True:
             x, y = (self._random.uniform(-0.5, 0.5, 2) * (self._field.length, self._field.width)).tolist()
             if all(math.dist((x, y), other) > _CLEARANCE for other in taken):
@@ -66,6 +68,15 @@ class Scenes:
             renderer = self._crowded if is_crowded else self._tidy
             samples.append(Sample(Frame.from_bgr(renderer.render(scene)), scene))
         return samples
+
+    def turn_on_the_spot(self, count: int) -> list[Frame]:
+        """One full turn in the crowded hall, which is what `omnivision calibrate field` asks for."""
+        scene = self._in_crowded_hall(self._match.scene(*self._any_moment()))
+        frames = []
+        for index in range(count):
+            turned = scene._replace(pose=scene.pose._replace(yaw=math.tau * index / count))
+            frames.append(Frame.from_bgr(self._crowded.render(turned), _TURN_SECONDS * index / count))
+        return frames
 
     def drive(self, count: int) -> list[Sample]:
         """A video of the crowded hall, from a robot that leans and has a rolling shutter."""

@@ -87,7 +87,8 @@ class Score:
             else:
                 self.wrong_poses += 1
         to_robot = truth.pose.inverse()
-        standing = [to_robot.transform_point(thing.x, thing.y) for thing in (*truth.robots, *truth.people)]
+        standing = [to_robot.transform_point(robot.x, robot.y) for robot in truth.robots]
+        standing += [to_robot.transform_point(person.x, person.y) for person in truth.people]
         self.obstacles.add([(obstacle.x, obstacle.y) for obstacle in result.obstacles], standing, standing)
         if truth.ball and math.isclose(truth.ball_height, BALL_RADIUS):  # one camera cannot place a ball in the air
             ball = result.readings.ball
