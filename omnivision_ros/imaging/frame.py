@@ -11,6 +11,7 @@ from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
 COMPRESSED = "jpeg"
+_MIN_SIDE = 4  # pixels; demosaicing needs a pixel with neighbours all round
 Bytes = bytes | bytearray | memoryview | Array
 
 
@@ -22,7 +23,7 @@ def _read_only(data: Bytes) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Build one with a `from_` method. None copies the pixels, and each raises `InputError` for a broken image."""
+    """Build one with a `from_` method. They do not copy the pixels, and raise `InputError` for a broken image."""
 
     data: Array  # read-only bytes
     width: int
@@ -31,8 +32,8 @@ class Frame:
     step: int  # bytes in a row, padding included
     stamp: float  # seconds
     big_endian: bool = False
-    nanoseconds: int | None = None  # the stamp exactly, where a message gave it: a float rounds it
-    is_timed: bool = True  # false where the stamp cannot be believed, so that no velocity may be taken from it
+    nanoseconds: int | None = None  # the exact stamp of a message, which a float would round
+    is_timed: bool = True  # false if the stamp is unreliable; then no velocity is computed from it
 
     @classmethod
     def from_bgr(cls, image: Array, stamp: float = 0.0) -> "Frame":
@@ -44,7 +45,7 @@ class Frame:
 
     @classmethod
     def from_decoded(cls, image: Array, stamp: float = 0.0) -> "Frame":
-        """What `decode_image` gives."""
+        """An 8-bit BGR or grey image, as `decode_image` returns it."""
         if image.ndim == 3:
             return cls.from_bgr(image, stamp)
         return cls.from_bytes(image, image.shape[1], image.shape[0], "mono8", image.shape[1], stamp)
@@ -64,7 +65,7 @@ class Frame:
         if encoding not in FORMATS:
             raise InputError(f"the image's encoding is {encoding!r}, which is none of {', '.join(FORMATS)}")
         family, pixel_bytes = FORMATS[encoding][:2]
-        if min(width, height) < 4:
+        if min(width, height) < _MIN_SIDE:
             raise InputError(f"the image is empty ({width}x{height})")
         if (family in (PACKED_YUV, PLANAR_YUV) and width % 2) or (family == PLANAR_YUV and height % 2):
             raise InputError(f"the image is {width}x{height}, but {encoding} needs an even size")
@@ -110,10 +111,11 @@ class Frame:
         return layout_of(self.encoding, self.step, self.width, self.height, self.big_endian)
 
     def bgr(self) -> Array:
-        """A copy to look at or draw on."""
+        """A copy as 8-bit BGR, to show or draw on."""
         if self.encoding == COMPRESSED:
             return self.decoded().bgr()
         _, pixel_bytes, _, conversion, depth = FORMATS[self.encoding]
         rows = self.data.reshape(-1, self.step)[:, : self.width * pixel_bytes]
-        pixels = rows[:, int(depth == 2 and not self.big_endian) :: depth].reshape(len(rows), self.width, -1)
+        upper_byte = int(depth == 2 and not self.big_endian)
+        pixels = rows[:, upper_byte::depth].reshape(len(rows), self.width, -1)
         return pixels.copy() if conversion is None else cv2.cvtColor(np.ascontiguousarray(pixels), conversion)

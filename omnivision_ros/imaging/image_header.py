@@ -5,42 +5,46 @@ import struct
 
 Size = tuple[int, int]
 _JPEG_MARKER = re.compile(rb"\xff([^\x00\xff])")
-_JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_JPEG_BARE = {0x01, *range(0xD0, 0xDA)}  # markers with no length
-_TIFF_INTEGERS = {1: "B", 3: "H", 4: "I", 16: "Q"}
-_TIFF_WIDTHS, _TIFF_HEIGHTS = (256, 322), (257, 323)  # of the image, and of a tile
-_LONGEST_TEXT_HEADER = 1 << 16
+_JPEG_START_OF_FRAME = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_JPEG_STANDALONE = {0x01, *range(0xD0, 0xDA)}  # markers with no length
+_TIFF_INTEGERS = {1: "B", 3: "H", 4: "I", 16: "Q"}  # `struct` formats by field type
+_TIFF_WIDTHS, _TIFF_HEIGHTS = (256, 322), (257, 323)  # tags for the image, and for a tile
+_MAX_TEXT_HEADER_BYTES = 1 << 16
+_MAX_TIFF_ENTRIES = 1 << 16  # bounds the time spent on a damaged file
+_BMP_OS2_HEADER_BYTES = 12  # this old header holds the size in 16 bits
 
 
 def _jpeg(data: bytes) -> Size | None:
     at = 2
     while marker := _JPEG_MARKER.search(data, at):
         code, at = marker[1][0], marker.end()
-        if code in _JPEG_FRAMES:
+        if code in _JPEG_START_OF_FRAME:
             height, width = struct.unpack_from(">HH", data, at + 3)
             return width, height
-        at += 0 if code in _JPEG_BARE else struct.unpack_from(">H", data, at)[0]
+        at += 0 if code in _JPEG_STANDALONE else struct.unpack_from(">H", data, at)[0]
     return None
 
 
 def _bmp(data: bytes) -> Size:
-    width, height = struct.unpack_from("<HH" if data[14] == 12 else "<ii", data, 18)
+    width, height = struct.unpack_from("<HH" if data[14] == _BMP_OS2_HEADER_BYTES else "<ii", data, 18)
     return abs(width), abs(height)
 
 
 def _pnm(data: bytes) -> Size:
-    width, height = re.sub(rb"#[^\r\n]*", b" ", data[2:_LONGEST_TEXT_HEADER]).split()[:2]
+    width, height = re.sub(rb"#[^\r\n]*", b" ", data[2:_MAX_TEXT_HEADER_BYTES]).split()[:2]
     return abs(int(width[:20])), abs(int(height[:20]))
 
 
 def _tiff(data: bytes) -> Size:
     order = "<" if data[0] == ord("I") else ">"
-    offset, counter = (order + "Q",) * 2 if b"+" in data[2:4] else (order + "I", order + "H")
-    word = struct.calcsize(offset)
-    (at,) = struct.unpack_from(offset, data, word)
+    is_big_tiff = b"+" in data[2:4]
+    offset_format = order + ("Q" if is_big_tiff else "I")
+    count_format = order + ("Q" if is_big_tiff else "H")
+    word = struct.calcsize(offset_format)
+    (at,) = struct.unpack_from(offset_format, data, word)  # the first image file directory
     width = height = 0
-    for index in range(min(struct.unpack_from(counter, data, at)[0], 1 << 16)):
-        entry = at + struct.calcsize(counter) + index * (4 + 2 * word)
+    for index in range(min(struct.unpack_from(count_format, data, at)[0], _MAX_TIFF_ENTRIES)):
+        entry = at + struct.calcsize(count_format) + index * (4 + 2 * word)
         tag, kind = struct.unpack_from(order + "HH", data, entry)
         if tag in _TIFF_WIDTHS + _TIFF_HEIGHTS:
             (side,) = struct.unpack_from(order + _TIFF_INTEGERS[kind], data, entry + 4 + word)

@@ -1,4 +1,7 @@
-"""The pixel formats, and reading single pixels in each."""
+"""The supported pixel formats, and kernels that read single pixels in each of them.
+
+In code, the chroma channels U and V are called `cb` and `cr`, because `u` and `v` are image coordinates.
+"""
 
 import functools
 from typing import NamedTuple
@@ -8,17 +11,45 @@ import numpy as np
 
 from omnivision_ros.support.compiled import Array, compiled, inlined
 
-RGB, PACKED_YUV, PLANAR_YUV, BAYER, MONO = range(5)
-Layout = tuple[int, int, int, int, int, int, int, int]  # family, step, pixel bytes, three offsets, width, height
-Channels = tuple[np.uint16, np.uint16, np.uint16]
+RGB, PACKED_YUV, PLANAR_YUV, BAYER, MONO = range(5)  # the families of formats
+NEUTRAL_CHROMA = 128  # U and V of any grey
+VIDEO_BLACK, VIDEO_MAX_LUMA, VIDEO_MAX_CHROMA = 16, 235, 240  # the limits of BT.601's video range
+Channels = tuple[np.uint16, np.uint16, np.uint16]  # R, G, B or Y, U, V
+
+# Fixed-point gains (times 256) from video range to full range, and the offsets that round the result.
+_LUMA_GAIN, _LUMA_ROUNDING = 298, 128
+_CHROMA_GAIN, _CHROMA_ROUNDING = 291, 176  # this rounding keeps neutral chroma at 128
+
+
+class Yuv(NamedTuple):
+    """A colour in full-range BT.601, from 0 to 255."""
+
+    luma: int
+    cb: int
+    cr: int
+
+
+class Layout(NamedTuple):
+    """Where the kernels find a pixel's bytes in `Frame.data`. Of a 16-bit value they read only the upper byte."""
+
+    family: int
+    step: int  # bytes in a row, padding included
+    pixel_bytes: int
+    first_offset: int  # bytes from the start of a pixel to its R, its Y or its only value
+    second_offset: int  # to its G or U
+    third_offset: int  # to its B or V
+    red_column: int  # where the red pixel lies in a 2x2 Bayer tile
+    red_row: int
+    width: int
+    height: int
 
 
 class PixelFormat(NamedTuple):
     family: int
     pixel_bytes: int
     offsets: tuple[int, int, int]  # of R, G, B or Y, U, V; for Bayer, the column and row of red
-    to_bgr: int | None  # OpenCV's conversion
-    depth: int = 1  # bytes a value
+    to_bgr: int | None  # OpenCV's conversion code
+    depth: int = 1  # bytes in one value
 
 
 _UYVY = PixelFormat(PACKED_YUV, 2, (1, 0, 2), cv2.COLOR_YUV2BGR_UYVY)
@@ -62,91 +93,107 @@ FORMATS = {
 
 @functools.lru_cache(16)
 def layout_of(encoding: str, step: int, width: int, height: int, big_endian: bool) -> Layout:
-    """What the kernels need to know. Of a 16-bit value they read the upper byte."""
-    family, pixel_bytes, (a, b, c), _, depth = FORMATS[encoding]
-    top = int(depth == 2 and not big_endian)
-    offsets = (a, b, top) if family == BAYER else (a + top, b + top, c + top)
-    return family, int(step), pixel_bytes, *offsets, int(width), int(height)
+    family, pixel_bytes, offsets, _, depth = FORMATS[encoding]
+    red_column = red_row = 0
+    if family == BAYER:
+        red_column, red_row, _ = offsets
+        offsets = 0, 0, 0
+    upper_byte = int(depth == 2 and not big_endian)
+    first, second, third = (offset + upper_byte for offset in offsets)
+    return Layout(family, int(step), pixel_bytes, first, second, third, red_column, red_row, int(width), int(height))
 
 
 @inlined
-def byte_at(data: Array, at: int) -> np.uint16:
-    return np.uint16(data[np.uint64(at)])  # an unsigned index spares Numba's test for a negative one
+def byte_at(data: Array, index: int) -> np.uint16:
+    return np.uint16(data[np.uint64(index)])  # an unsigned index avoids Numba's test for a negative one
 
 
 @inlined
-def demosaic(data: Array, at: int, size: int, step: int, off_red_column: int, off_red_row: int) -> Channels:
-    """R, G and B of a Bayer pixel, each the mean of the nearest that have it."""
+def _demosaic(data: Array, layout: Layout, column: int, row: int) -> Channels:
+    """R, G and B of a Bayer pixel by bilinear interpolation. The pixel must not lie on the image's border."""
+    step, size = layout.step, layout.pixel_bytes
+    at = row * step + column * size + layout.first_offset
+    is_blue_column = (column ^ layout.red_column) & 1
+    is_blue_row = (row ^ layout.red_row) & 1
     own = byte_at(data, at)
-    across = np.uint16(byte_at(data, at - size) + byte_at(data, at + size) + 1)
-    down = np.uint16(byte_at(data, at - step) + byte_at(data, at + step) + 1)
+    horizontal = np.uint16(byte_at(data, at - size) + byte_at(data, at + size) + 1)
+    vertical = np.uint16(byte_at(data, at - step) + byte_at(data, at + step) + 1)
     above = byte_at(data, at - step - size) + byte_at(data, at - step + size)
-    corners = np.uint16(above + byte_at(data, at + step - size) + byte_at(data, at + step + size) + 2)
-    is_green = off_red_column != off_red_row
-    green = own if is_green else np.uint16(np.uint16(across + down) >> 2)
-    this_row = np.uint16(across >> 1) if is_green else own
-    other_row = np.uint16(down >> 1) if is_green else np.uint16(corners >> 2)
-    return (other_row if off_red_row else this_row), green, (this_row if off_red_row else other_row)
+    diagonal = np.uint16(above + byte_at(data, at + step - size) + byte_at(data, at + step + size) + 2)
+    is_green = is_blue_column != is_blue_row
+    green = own if is_green else np.uint16(np.uint16(horizontal + vertical) >> 2)
+    # Each row holds either red or blue. The other of the two comes from the rows above and below.
+    in_row = np.uint16(horizontal >> 1) if is_green else own
+    off_row = np.uint16(vertical >> 1) if is_green else np.uint16(diagonal >> 2)
+    return (off_row if is_blue_row else in_row), green, (in_row if is_blue_row else off_row)
 
 
 @inlined
 def raw_at(data: Array, layout: Layout, column: int, row: int) -> Channels:
-    """One pixel's R, G, B or Y, U, V."""
-    family, step, size, first, second, third, width, height = layout
-    if family == BAYER:
-        column, row = min(max(column, 1), width - 2), min(max(row, 1), height - 2)
-        return demosaic(data, row * step + column * size + third, size, step, (column ^ first) & 1, (row ^ second) & 1)
-    at = shared = row * step + column * size
-    if family == PACKED_YUV:
-        shared = at - 2 * (column & 1)
-    elif family == PLANAR_YUV:
-        shared = (height + (row >> 1)) * step + (column & ~1)
-    return byte_at(data, at + first), byte_at(data, shared + second), byte_at(data, shared + third)
-
-
-@inlined
-def is_yuv(layout: Layout) -> bool:
-    return layout[0] in (PACKED_YUV, PLANAR_YUV)
-
-
-@inlined
-def _upper_byte(value: int) -> np.uint16:
-    return np.uint16(np.uint16(value) >> 8)  # in 16 bits, a vector register holds the most pixels
-
-
-@inlined
-def from_rgb(rgb: Channels) -> Channels:
-    """As full-range Y, U and V."""
-    red, green, blue = int(rgb[0]), int(rgb[1]), int(rgb[2])
+    """One pixel's R, G, B or, in a YUV format, its Y, U, V in video range."""
+    if layout.family == BAYER:
+        return _demosaic(data, layout, min(max(column, 1), layout.width - 2), min(max(row, 1), layout.height - 2))
+    at = chroma_at = row * layout.step + column * layout.pixel_bytes
+    if layout.family == PACKED_YUV:
+        chroma_at = at - 2 * (column & 1)
+    elif layout.family == PLANAR_YUV:
+        chroma_at = (layout.height + (row >> 1)) * layout.step + (column & ~1)
     return (
-        _upper_byte(77 * red + 150 * green + 29 * blue + 128),
-        _upper_byte(128 * blue - 43 * red - 85 * green + 32768),
-        _upper_byte(128 * red - 107 * green - 21 * blue + 32768),
+        byte_at(data, at + layout.first_offset),
+        byte_at(data, chroma_at + layout.second_offset),
+        byte_at(data, chroma_at + layout.third_offset),
     )
 
 
 @inlined
-def _stretched(value: np.uint16, highest: int, gain: int, rounding: int) -> np.uint16:
-    return _upper_byte((int(min(max(value, np.uint16(16)), np.uint16(highest))) - 16) * gain + rounding)
+def is_yuv(layout: Layout) -> bool:
+    return layout.family in (PACKED_YUV, PLANAR_YUV)
+
+
+@inlined
+def _upper_byte(value: int) -> np.uint16:
+    return np.uint16(np.uint16(value) >> 8)  # 16-bit arithmetic fits the most pixels into a vector register
+
+
+@inlined
+def from_rgb(rgb: Channels) -> Channels:
+    """Convert to full-range Y, U and V. The factors are those of BT.601, times 256."""
+    red, green, blue = int(rgb[0]), int(rgb[1]), int(rgb[2])
+    return (
+        _upper_byte(77 * red + 150 * green + 29 * blue + 128),
+        _upper_byte(128 * blue - 43 * red - 85 * green + 256 * NEUTRAL_CHROMA),
+        _upper_byte(128 * red - 107 * green - 21 * blue + 256 * NEUTRAL_CHROMA),
+    )
+
+
+@inlined
+def _to_full_range(value: np.uint16, highest: int, gain: int, rounding: int) -> np.uint16:
+    clipped = int(min(max(value, np.uint16(VIDEO_BLACK)), np.uint16(highest)))
+    return _upper_byte((clipped - VIDEO_BLACK) * gain + rounding)
 
 
 @inlined
 def from_video_range(yuv: Channels) -> Channels:
-    """Y, U and V as cameras send them (BT.601, from 16 up), stretched to the full range."""
-    return _stretched(yuv[0], 235, 298, 128), _stretched(yuv[1], 240, 291, 176), _stretched(yuv[2], 240, 291, 176)
+    """Stretch Y, U and V from the video range, in which cameras send them, to the full range."""
+    luma, cb, cr = yuv
+    return (
+        _to_full_range(luma, VIDEO_MAX_LUMA, _LUMA_GAIN, _LUMA_ROUNDING),
+        _to_full_range(cb, VIDEO_MAX_CHROMA, _CHROMA_GAIN, _CHROMA_ROUNDING),
+        _to_full_range(cr, VIDEO_MAX_CHROMA, _CHROMA_GAIN, _CHROMA_ROUNDING),
+    )
 
 
 @inlined
-def yuv_at(data: Array, layout: Layout, column: int, row: int) -> tuple[int, int, int]:
-    """One pixel as full-range Y, U and V."""
+def yuv_at(data: Array, layout: Layout, column: int, row: int) -> Yuv:
+    """The colour of one pixel. The caller must keep `column` and `row` inside the image."""
     raw = raw_at(data, layout, column, row)
-    luma, u, v = from_video_range(raw) if is_yuv(layout) else from_rgb(raw)
-    return int(np.int64(luma)), int(np.int64(u)), int(np.int64(v))
+    luma, cb, cr = from_video_range(raw) if is_yuv(layout) else from_rgb(raw)
+    return Yuv(int(np.int64(luma)), int(np.int64(cb)), int(np.int64(cr)))
 
 
 @compiled
 def read_pixels(data: Array, layout: Layout, pixels: Array) -> Array:
-    """Rows of Y, U and V for rows of u and v."""
+    """Full-range Y, U and V (n, 3) of the pixels (n, 2), which are rows of u and v."""
     yuv = np.empty((len(pixels), 3), np.uint8)
     for i in range(len(pixels)):
         yuv[i, 0], yuv[i, 1], yuv[i, 2] = yuv_at(data, layout, int(pixels[i, 0]), int(pixels[i, 1]))

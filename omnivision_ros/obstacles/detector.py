@@ -1,4 +1,4 @@
-"""Obstacles: features in; the robots, people and other things that stand on the carpet out."""
+"""Obstacle detection: from a frame's features to the robots, people and other things that stand on the carpet."""
 
 import functools
 import math
@@ -20,11 +20,11 @@ from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import USUAL_ROBOT, league_scale, scale_of
-from omnivision_ros.obstacles.marker import markers_of, patches_of
+from omnivision_ros.obstacles.marker import markers_of
 from omnivision_ros.obstacles.selection import Limits, select_obstacles
 from omnivision_ros.support.compiled import Array, compiled, typed_once
 from omnivision_ros.support.settings import Derived, Settings, setting
-from omnivision_ros.vision.features import Features
+from omnivision_ros.vision.features import POINT_COLUMNS, Features, table_of
 
 
 @dataclass
@@ -44,51 +44,67 @@ class ObstacleSettings(Settings):
 
 
 class Obstacle(NamedTuple):
-    """Its centre in the robot frame, the width that shows, and the errors along and across its bearing."""
+    """Its centre in the robot frame, its visible width, and standard deviations along and across its bearing, in m."""
 
     x: float
     y: float
     width: float
     sigma_along: float
     sigma_across: float
-    marker: int = 0  # the `Colour` that it wears
+    marker: int = 0  # the `Colour` of its team marker, or 0
 
 
-_make = functools.partial(tuple.__new__, Obstacle)  # several times as fast as calling the class
-_ODD_SHAPE = 0.6  # of the difference from a robot's width: a person, a part or a pair has its centre elsewhere
-_SMEAR = 0.003  # s of the robot's turn by which blur leaves an edge in doubt
+_new_obstacle = functools.partial(tuple.__new__, Obstacle)  # several times as fast as calling the class
+_X, _Y, _WIDTH, _SIGMA_ALONG, _SIGMA_ACROSS = range(5)  # the columns that `_detect` returns, as in `Obstacle`
+# A person, a part of a robot or a pair of them has its centre elsewhere than a circle would.
+_WIDTH_MISMATCH_SIGMA = 0.6  # m of error for each m by which the width differs from a robot's
+_BLUR_TIME = 0.003  # s; motion blur leaves an edge uncertain by what the robot turns in this time
 _NO_POSE = math.nan, math.nan, math.nan
 
 
 @typed_once
 @compiled
 def _detect(
-    obstacle_points: Array, wall_points: Array, clear_ranges: Array, patches: Array, limits: Limits, goals: Array,
-    pose: tuple[float, float, float], motion: EgoMotion,
-) -> tuple[Array, Array]:  # fmt: skip
-    """Rows of the first five fields of an `Obstacle`, and their markers."""
+    floor: tuple[Array, Array, Array],
+    blobs: Array,
+    limits: Limits,
+    goals: Array,
+    pose: tuple[float, float, float],
+    motion: EgoMotion,
+) -> tuple[Array, Array]:
+    """The obstacles (n, 5) and their markers (n,). `floor` is the obstacle points, wall points and clear ranges."""
+    obstacle_points, wall_points, clear_ranges = floor
     points, walls = levelled_points(motion, obstacle_points), levelled_points(motion, wall_points)
     bodies = select_obstacles(points, walls, levelled_ranges(motion, clear_ranges), limits, goals, pose)
     rows = np.empty((len(bodies), 5))
     for index in range(len(bodies)):
         body, row = bodies[index], rows[index]
-        distance, excess = math.sqrt(body.x**2 + body.y**2), _ODD_SHAPE * (body.width - limits.diameter)
-        smear = _SMEAR * motion.turn_rate * distance
-        along = math.sqrt(body.sigma_along**2 + excess**2 + smear**2 + lean_error(motion, distance) ** 2)
-        across = math.sqrt(body.sigma_across**2 + max(excess, 0.0) ** 2 + smear**2)
-        row[0], row[1], row[2], row[3], row[4] = body.x, body.y, body.width, along, across
-    markers = markers_of(rows, patches, limits.scale)
-    for row in rows:  # last, since clusters and markers go by the bearings as they were seen
-        row[0], row[1] = deskewed(motion, row[0], row[1])
+        distance = math.sqrt(body.x**2 + body.y**2)
+        mismatch = _WIDTH_MISMATCH_SIGMA * (body.width - limits.diameter)
+        blur = _BLUR_TIME * motion.turn_rate * distance
+        row[_X], row[_Y] = body.x, body.y
+        row[_WIDTH] = body.width
+        row[_SIGMA_ALONG] = math.sqrt(body.sigma_along**2 + mismatch**2 + blur**2 + lean_error(motion, distance) ** 2)
+        row[_SIGMA_ACROSS] = math.sqrt(body.sigma_across**2 + max(mismatch, 0.0) ** 2 + blur**2)
+    markers = markers_of(rows, blobs, limits.scale)
+    for row in rows:  # the rolling shutter is undone last, since clusters and markers use the bearings as seen
+        row[_X], row[_Y] = deskewed(motion, row[_X], row[_Y])
     return rows, markers
 
 
 def _limits(settings: ObstacleSettings, field: Field, rig: Rig | None) -> Limits:
     scale = league_scale(scale_of(rig.viewpoint_height, field), settings.robot_diameter / USUAL_ROBOT) if rig else 1.0
-    names = "cluster_gap", "obstacle_min_width", "obstacle_max_width", "obstacle_range", "obstacle_margin"
-    gap, narrowest, widest, farthest, margin = (settings.at_scale(name, scale) for name in names)
-    half_length, half_width = field.length / 2, field.width / 2
-    return Limits(settings.robot_diameter, gap, narrowest, widest, farthest, margin, half_length, half_width, scale)
+    return Limits(
+        diameter=settings.robot_diameter,
+        gap=settings.at_scale("cluster_gap", scale),
+        min_width=settings.at_scale("obstacle_min_width", scale),
+        max_width=settings.at_scale("obstacle_max_width", scale),
+        max_range=settings.at_scale("obstacle_range", scale),
+        margin=settings.at_scale("obstacle_margin", scale),
+        half_length=field.length / 2,
+        half_width=field.width / 2,
+        scale=scale,
+    )
 
 
 class ObstacleDetector:
@@ -99,16 +115,16 @@ class ObstacleDetector:
         self.settings = settings or ObstacleSettings()
         self._limits: Derived[ObstacleSettings, Limits] = Derived(lambda chosen: _limits(chosen, field, rig))
         self._goals = np.array([(goal.x, goal.width) for goal in field.goals], float).reshape(-1, 2)
-        self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
-        corrected_places(AT_REST, np.empty((0, 4)))  # for the scan
+        no_points = np.empty((0, POINT_COLUMNS))
+        self.process(Features.of_lines(0.0, no_points))  # compiles the kernels, so that no real frame has to wait
+        corrected_places(AT_REST, no_points)  # and the one that `scan_ranges` uses
 
     def process(
         self, features: Features, pose: Pose | None = None, motion: EgoMotion = AT_REST
     ) -> tuple[Obstacle, ...]:
+        floor = features.obstacle_points, features.wall_points, features.clear_ranges
+        own_pose = (float(pose.x), float(pose.y), float(pose.yaw)) if pose else _NO_POSE
         limits = self._limits(self.settings)
-        own = (float(pose.x), float(pose.y), float(pose.yaw)) if pose else _NO_POSE
-        rows, markers = _detect(
-            features.obstacle_points, features.wall_points, features.clear_ranges, patches_of(features.blobs), limits,
-            self._goals, own, motion,
-        )  # fmt: skip
-        return tuple([_make((*row, worn)) for row, worn in zip(rows.tolist(), markers.tolist(), strict=True)])
+        rows, markers = _detect(floor, table_of(features.blobs), limits, self._goals, own_pose, motion)
+        pairs = zip(rows.tolist(), markers.tolist(), strict=True)
+        return tuple([_new_obstacle((*row, marker)) for row, marker in pairs])

@@ -1,4 +1,4 @@
-"""Two things that kernels need and Numba lacks. LLVM and the C library have both on every processor."""
+"""Two intrinsics that Numba lacks: `memchr` from the C library, and a prefetch hint from LLVM."""
 
 from typing import Any
 

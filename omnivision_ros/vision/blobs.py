@@ -1,190 +1,249 @@
-"""Patches of vivid colour, measured by the rays of their pixels."""
+"""Patches: the connected components of vivid colour, measured by the moments of their pixels' rays.
+
+Moments are taken over bearing and elevation, with each pixel weighted by its solid angle. So a ball comes out round,
+however the mirror distorts its image.
+"""
 
 import math
 
 import numpy as np
 
 from omnivision_ros.geometry.ray_lookup import expect
-from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.imaging.pixels import yuv_at
 from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.vision.colours import BALL_COLOURS, BLACK, DARK_OFFSET, GREEN, ORANGE, YELLOW
+from omnivision_ros.vision.ellipse import COS, SIN, SPOKES
 from omnivision_ros.vision.features import BLOB, BlobRecord
-from omnivision_ros.vision.label_image import LabelImage
-from omnivision_ros.vision.outline import COS, SIN, SPOKES
-from omnivision_ros.vision.runs import KEY, LABEL, NEXT, ROOT, ROW, START, STOP, connect, find_runs
+from omnivision_ros.vision.label_image import LabelledFrame, is_usable
+from omnivision_ros.vision.ray_table import ORIGIN_X, ORIGIN_Y, ORIGIN_Z, direction_at
+from omnivision_ros.vision.runs import GROUP, LABEL, NEXT, ROOT, ROW, START, STOP, connect
 
-_FEWEST_PIXELS = 4
-_MOST_BLOBS = 256
-_MOST_SPECKS = 160  # each blob past these needs one pixel more, so that noise leaves room for the ball
-_MEASURED_ROWS = 16  # of a large blob, at least
-_TINTED_PIXELS = 48  # that give a blob's mean colour
-_SMALL_TANGENT = 0.24
-_FEWEST_LOOKED_AROUND = 8  # pixels; a smaller patch is neither ball nor goal, so its surroundings are left at 0
-_HIGHEST = math.radians(2)  # what lies wholly above this is the hall
+_MIN_PIXELS = 4  # a smaller component is noise
+_MAX_BLOBS = 256  # in a frame, which bounds the time
+_MAX_SMALL_BLOBS = 160  # each blob past these needs one more pixel, so that noise leaves room for the ball
+_MIN_MEASURED_ROWS = 16  # a tall blob is measured on every nth row, but on at least so many
+_COLOUR_SAMPLES = 48  # at most so many pixels give a blob's mean colour
+_MAX_SERIES_TANGENT = 0.24  # up to which the series for the arctangent is good to 2e-8 rad
+_MIN_PIXELS_FOR_SURROUNDINGS = 8  # a smaller patch is neither a ball nor a goal
+_MAX_ELEVATION = math.radians(2)  # what lies wholly above this belongs to the hall
+# The surroundings are sampled clear of the blurred edge: this many pixels out, plus this share of the blob's size.
+_BLUR_PIXELS, _RELATIVE_GAP = 2.5, 0.1
+_UNIFORM_VARIANCE_DIVISOR = 12  # a uniform distribution's variance is its width squared over this
+_SIGMAS_ACROSS = 4  # a filled ellipse is so many standard deviations wide
 
 
 @inlined
-def _count(runs: Array, first: int) -> tuple[int, int, int]:
-    """A patch's pixels, its colour, and how many rows apart to measure it."""
-    run, pixels, lead, last_row = first, 0, 0, 0
+def _summarise(runs: Array, root: int) -> tuple[int, int, int]:
+    """A component's number of pixels, its majority colour, and the stride between the rows to measure."""
+    pixels = orange_lead = last_row = 0
+    run = root
     while run >= 0:
-        length, label = runs[run, STOP] - runs[run, START], runs[run, LABEL]
-        pixels, lead = pixels + length, lead + length * ((label & ORANGE != 0) - (label & YELLOW != 0))
-        last_row, run = runs[run, ROW], runs[run, NEXT]
-    colour = runs[first, KEY] if runs[first, KEY] != BALL_COLOURS else ORANGE if lead >= 0 else YELLOW
-    return pixels, colour, max((last_row - runs[first, ROW]) // _MEASURED_ROWS, 1)
+        length = runs[run, STOP] - runs[run, START]
+        label = runs[run, LABEL]
+        pixels += length
+        orange_lead += length * ((label & ORANGE != 0) - (label & YELLOW != 0))
+        last_row = runs[run, ROW]
+        run = runs[run, NEXT]
+    colour = runs[root, GROUP]
+    if colour == BALL_COLOURS:
+        colour = ORANGE if orange_lead >= 0 else YELLOW
+    return pixels, colour, max((last_row - runs[root, ROW]) // _MIN_MEASURED_ROWS, 1)
 
 
 @inlined
-def _angle(sine: float, cosine: float) -> float:
-    """`atan2`, by its series where the angle is small, as most within a blob are. That is good to 2e-8 rad."""
-    if not abs(sine) < _SMALL_TANGENT * cosine:
+def _fast_atan2(sine: float, cosine: float) -> float:
+    """`atan2`, by its Taylor series where the angle is small, as most angles within a blob are."""
+    if not abs(sine) < _MAX_SERIES_TANGENT * cosine:
         return math.atan2(sine, cosine)
     tangent = sine / cosine
     square = tangent * tangent
     return tangent * (1 - square * (1 / 3 - square * (1 / 5 - square * (1 / 7 - square / 9))))
 
 
+@inlined
+def _direction(rays: Array, column: int, row: int) -> tuple[float, float, float]:
+    x, y, z = direction_at(rays, column, row)
+    return np.float64(x), np.float64(y), np.float64(z)
+
+
 @in_place
-def _measure(runs: Array, first: int, stride: int, rays: Array, blob: BlobRecord) -> bool:
-    """The mean ray, and the spread of rays round it. Each pixel counts by the solid angle that it sees."""
+def _measure_moments(runs: Array, root: int, stride: int, rays: Array, blob: BlobRecord) -> bool:
+    """Fill in the mean ray of `blob`, and its size and extent. False if it lies above the horizon, or has no rays."""
     height, width = rays.shape[:2]
-    top, start = runs[first, ROW], runs[first, START]
-    # Bearings and elevations are taken from those of the first pixel's ray.
-    first_x, first_y, first_z = (
-        np.float64(rays[top, start, 3]),
-        np.float64(rays[top, start, 4]),
-        np.float64(rays[top, start, 5]),
-    )
-    first_level = math.sqrt(first_x * first_x + first_y * first_y)
-    reference, first_rise = math.atan2(first_y, first_x), _angle(first_z, first_level)
-    total = sum_u = sum_v = sum_x = sum_y = sum_z = sum_turn = sum_rise = sum_turn_squared = sum_rise_squared = 0.0
-    left, right, lowest, foot_height, measured = -math.inf, math.inf, math.inf, 0.0, 0
-    run = first
+    top = runs[root, ROW]
+    # Angles are computed relative to the first pixel's ray. That keeps them small, and clear of the seam at pi.
+    first_x, first_y, first_z = _direction(rays, runs[root, START], top)
+    first_horizontal = math.sqrt(first_x * first_x + first_y * first_y)
+    first_bearing = math.atan2(first_y, first_x)
+    first_elevation = _fast_atan2(first_z, first_horizontal)
+
+    total = sum_u = sum_v = sum_x = sum_y = sum_z = 0.0
+    sum_bearing = sum_elevation = sum_bearing_squared = sum_elevation_squared = 0.0
+    max_bearing = -math.inf
+    min_bearing = min_elevation = math.inf
+    lowest_origin_z = 0.0
+    measured_pixels = 0
+    run = root
     while run >= 0:
-        row, length = runs[run, ROW], runs[run, STOP] - runs[run, START]
-        middle, run = runs[run, START] + (length - 1) / 2, runs[run, NEXT]
+        row = runs[run, ROW]
+        length = runs[run, STOP] - runs[run, START]
+        middle = runs[run, START] + (length - 1) / 2
+        run = runs[run, NEXT]
         if stride > 1 and (row - top) % stride != stride // 2:
             continue
         u, v = min(int(middle), width - 2), min(row, height - 2)
-        x, y, z = np.float64(rays[v, u, 3]), np.float64(rays[v, u, 4]), np.float64(rays[v, u, 5])
-        ax, ay, az = rays[v, u + 1, 3] - x, rays[v, u + 1, 4] - y, rays[v, u + 1, 5] - z
-        bx, by, bz = rays[v + 1, u, 3] - x, rays[v + 1, u, 4] - y, rays[v + 1, u, 5] - z
-        solid = length * abs(x * (ay * bz - az * by) + y * (az * bx - ax * bz) + z * (ax * by - ay * bx))
-        if not solid > 0:
+        x, y, z = _direction(rays, u, v)
+        right_x, right_y, right_z = _direction(rays, u + 1, v)
+        below_x, below_y, below_z = _direction(rays, u, v + 1)
+        # A pixel's solid angle is the triple product of its ray with the ray's derivatives a and b by u and v.
+        ax, ay, az = right_x - x, right_y - y, right_z - z
+        bx, by, bz = below_x - x, below_y - y, below_z - z
+        weight = length * abs(x * (ay * bz - az * by) + y * (az * bx - ax * bz) + z * (ax * by - ay * bx))
+        if not weight > 0:
             continue
-        level = math.sqrt(x * x + y * y)
-        turning, rising = (x * ay - y * ax) / level**2, az / level  # from one pixel to the next
-        turn = _angle(first_x * y - first_y * x, first_x * x + first_y * y) + (middle - u) * turning
-        rise = first_rise + _angle(first_level * z - first_z * level, first_level * level + first_z * z)
-        rise, spread = rise + (middle - u) * rising, (length * length - 1) / 12
-        total, measured = total + solid, measured + length
-        sum_u, sum_v = sum_u + solid * middle, sum_v + solid * row
-        sum_x, sum_y, sum_z = (
-            sum_x + solid * rays[v, u, 0],
-            sum_y + solid * rays[v, u, 1],
-            sum_z + solid * rays[v, u, 2],
+        horizontal = math.sqrt(x * x + y * y)
+        bearing_by_u = (x * ay - y * ax) / horizontal**2
+        elevation_by_u = az / horizontal
+        bearing = _fast_atan2(first_x * y - first_y * x, first_x * x + first_y * y) + (middle - u) * bearing_by_u
+        elevation = first_elevation + _fast_atan2(
+            first_horizontal * z - first_z * horizontal, first_horizontal * horizontal + first_z * z
         )
-        sum_turn, sum_rise = sum_turn + solid * turn, sum_rise + solid * rise
-        sum_turn_squared += solid * (turn * turn + spread * turning * turning)
-        sum_rise_squared += solid * (rise * rise + spread * rising * rising)
-        aside, below = abs(turning) * (length - 1) / 2, rise - abs(rising) * (length - 1) / 2
-        left, right = max(left, turn + aside), min(right, turn - aside)
-        if below < lowest:
-            lowest, foot_height = below, rays[v, u, 2]
-    if not lowest < _HIGHEST:
+        elevation += (middle - u) * elevation_by_u
+        u_variance = (length * length - 1) / _UNIFORM_VARIANCE_DIVISOR
+
+        total += weight
+        measured_pixels += length
+        sum_u += weight * middle
+        sum_v += weight * row
+        sum_x += weight * rays[v, u, ORIGIN_X]
+        sum_y += weight * rays[v, u, ORIGIN_Y]
+        sum_z += weight * rays[v, u, ORIGIN_Z]
+        sum_bearing += weight * bearing
+        sum_elevation += weight * elevation
+        sum_bearing_squared += weight * (bearing * bearing + u_variance * bearing_by_u * bearing_by_u)
+        sum_elevation_squared += weight * (elevation * elevation + u_variance * elevation_by_u * elevation_by_u)
+
+        half_span = abs(bearing_by_u) * (length - 1) / 2
+        max_bearing = max(max_bearing, bearing + half_span)
+        min_bearing = min(min_bearing, bearing - half_span)
+        lower_end = elevation - abs(elevation_by_u) * (length - 1) / 2
+        if lower_end < min_elevation:
+            min_elevation = lower_end
+            lowest_origin_z = rays[v, u, ORIGIN_Z]
+    if not min_elevation < _MAX_ELEVATION:
         return False
-    turn, rise, pixel = sum_turn / total, sum_rise / total, total / measured / 12  # the spread within one pixel
+
+    bearing, elevation = sum_bearing / total, sum_elevation / total
+    bearing_variance = max(sum_bearing_squared / total - bearing * bearing, 0.0)
+    elevation_variance = max(sum_elevation_squared / total - elevation * elevation, 0.0)
+    pixel_variance = total / measured_pixels / _UNIFORM_VARIANCE_DIVISOR  # within one pixel
     blob.u, blob.v = sum_u / total, sum_v / total
     blob.origin_x, blob.origin_y, blob.origin_z = sum_x / total, sum_y / total, sum_z / total
-    blob.bearing, blob.elevation = (reference + turn + math.pi) % math.tau - math.pi, rise
-    blob.solid_angle = total * blob.pixels / measured
-    blob.width = 4 * math.sqrt(max(sum_turn_squared / total - turn * turn, 0.0) * math.cos(rise) ** 2 + pixel)
-    blob.height = 4 * math.sqrt(max(sum_rise_squared / total - rise * rise, 0.0) + pixel)
-    blob.left, blob.right = left - turn, turn - right
-    blob.foot_range = foot_height / math.tan(-lowest) if lowest < 0 else math.inf
+    blob.bearing = (first_bearing + bearing + math.pi) % math.tau - math.pi
+    blob.elevation = elevation
+    blob.solid_angle = total * blob.pixels / measured_pixels
+    blob.width = _SIGMAS_ACROSS * math.sqrt(bearing_variance * math.cos(elevation) ** 2 + pixel_variance)
+    blob.height = _SIGMAS_ACROSS * math.sqrt(elevation_variance + pixel_variance)
+    blob.left, blob.right = max_bearing - bearing, bearing - min_bearing
+    blob.foot_range = lowest_origin_z / math.tan(-min_elevation) if min_elevation < 0 else math.inf
     return True
 
 
 @inlined
-def _mean_colour(data: Array, layout: Layout, runs: Array, first: int, pixels: int) -> tuple[float, float, float]:
-    total_luma = total_u = total_v = count = skipped = 0
-    run, stride = first, 1 + pixels // _TINTED_PIXELS
+def _mean_colour(frame: LabelledFrame, runs: Array, root: int, pixels: int) -> tuple[float, float, float]:
+    sum_luma = sum_cb = sum_cr = count = 0
+    stride = 1 + pixels // _COLOUR_SAMPLES
+    overshoot = 0  # past the end of the previous run
+    run = root
     while run >= 0:
-        column = runs[run, START] + skipped
+        column = runs[run, START] + overshoot
         while column < runs[run, STOP]:
-            luma, u, v = yuv_at(data, layout, column, runs[run, ROW])
-            total_luma, total_u, total_v, count = total_luma + luma, total_u + u, total_v + v, count + 1
+            colour = yuv_at(frame.data, frame.layout, column, runs[run, ROW])
+            sum_luma += colour.luma
+            sum_cb += colour.cb
+            sum_cr += colour.cr
+            count += 1
             column += stride
-        skipped, run = column - runs[run, STOP], runs[run, NEXT]
-    return total_luma / count, total_u / count, total_v / count
+        overshoot = column - runs[run, STOP]
+        run = runs[run, NEXT]
+    return sum_luma / count, sum_cb / count, sum_cr / count
 
 
 @in_place
-def _look_around(
-    data: Array, layout: Layout, image: LabelImage, runs: Array, first: int, extents: Array, blob: BlobRecord
-) -> None:
-    """The shares of a blob's surroundings that are carpet, dark, and out of sight, and its contrast."""
+def _measure_surroundings(frame: LabelledFrame, runs: Array, root: int, extents: Array, blob: BlobRecord) -> None:
+    """Fill in the shares of carpet, dark and hidden pixels round `blob`, and its contrast. `extents` is scratch."""
     blob.carpet_around = blob.dark_around = blob.hidden_around = 0.0
     blob.contrast = blob.outline = blob.bright_around = 0.0
-    if blob.pixels < _FEWEST_LOOKED_AROUND:
+    if blob.pixels < _MIN_PIXELS_FOR_SURROUNDINGS:
         return
-    extents[:] = 0
-    run = first
+    extents[:] = 0  # pixels from the centre to the blob's end, along each spoke
+    run = root
     while run >= 0:
-        left, right, down = runs[run, START] - blob.u, runs[run, STOP] - 1 - blob.u, runs[run, ROW] - blob.v
+        left, right = runs[run, START] - blob.u, runs[run, STOP] - 1 - blob.u
+        down = runs[run, ROW] - blob.v
         for k in range(SPOKES):
-            along = max(left * COS[k], right * COS[k]) + down * SIN[k]
-            extents[k] = along if along > extents[k] else extents[k]
+            extent = max(left * COS[k], right * COS[k]) + down * SIN[k]
+            extents[k] = extent if extent > extents[k] else extents[k]
         run = runs[run, NEXT]
-    (height, width), gap = image.usable.shape, 2.5 + 0.1 * math.sqrt(blob.pixels)
-    around_luma = around_u = around_v = carpet = 0
+    gap = _BLUR_PIXELS + _RELATIVE_GAP * math.sqrt(blob.pixels)
+    sum_luma = sum_cb = sum_cr = carpet = 0
     for k in range(SPOKES):
         column, row = round(blob.u + (extents[k] + gap) * COS[k]), round(blob.v + (extents[k] + gap) * SIN[k])
-        if not (0 <= column < width and 0 <= row < height and image.usable[row, column]):
+        if not is_usable(frame, column, row):
             blob.hidden_around += 1 / SPOKES
-        elif image.labels[row, column] & GREEN:
-            luma, u, v = yuv_at(data, layout, column, row)
-            around_luma, around_u, around_v, carpet = around_luma + luma, around_u + u, around_v + v, carpet + 1
-        elif image.labels[row, column] & BLACK:
+        elif frame.labels[row, column] & GREEN:
+            colour = yuv_at(frame.data, frame.layout, column, row)
+            sum_luma += colour.luma
+            sum_cb += colour.cb
+            sum_cr += colour.cr
+            carpet += 1
+        elif frame.labels[row, column] & BLACK:
             blob.dark_around += 1 / SPOKES
     if carpet:
-        own_luma, own_u, own_v = _mean_colour(data, layout, runs, first, blob.pixels)
-        apart = math.sqrt((own_u - around_u / carpet) ** 2 + (own_v - around_v / carpet) ** 2)
+        luma, cb, cr = _mean_colour(frame, runs, root, blob.pixels)
+        chroma_distance = math.sqrt((cb - sum_cb / carpet) ** 2 + (cr - sum_cr / carpet) ** 2)
         blob.carpet_around = carpet / SPOKES
-        blob.contrast = apart / (max(own_luma, around_luma / carpet) + DARK_OFFSET)
+        blob.contrast = chroma_distance / (max(luma, sum_luma / carpet) + DARK_OFFSET)
 
 
 @inlined
-def _keep_other_colours(runs: Array) -> int:
-    """Move to the front the runs that lack their patch's colour: an orange ball may touch a yellow goal."""
+def _keep_minority_runs(runs: Array) -> int:
+    """Move the runs that lack their component's colour to the front, and return their number."""
     kept = 0
     for run in range(len(runs)):
-        if not runs[run, LABEL] & runs[run, KEY]:
-            for column in range(KEY):
+        if not runs[run, LABEL] & runs[run, GROUP]:
+            for column in (ROW, START, STOP, LABEL):
                 runs[kept, column] = runs[run, column]
             kept += 1
     return kept
 
 
 @compiled
-def find_blobs(data: Array, layout: Layout, image: LabelImage, rays: Array, room: Array) -> Array:
-    """An array of `BLOB`. `room` is for the runs."""
-    blobs, extents, count = np.empty(_MOST_BLOBS, BLOB), np.empty(SPOKES), 0
-    runs = room[: find_runs(image, room)]
+def find_blobs(frame: LabelledFrame, runs: Array) -> Array:
+    """An array of `BLOB` for the runs from `find_runs`, which are overwritten.
+
+    Orange and yellow runs are joined, since a ball may show both. A second pass makes blobs of the minority colour
+    in each component, since an orange ball may also touch a yellow goal.
+    """
+    blobs = np.empty(_MAX_BLOBS, BLOB)
+    extents = np.empty(SPOKES)
+    rays = frame.rays
+    count = 0
     for _ in range(2):
         for run in range(len(runs)):
             expect(rays, (runs[run, START] + runs[run, STOP] - 1) / 2, runs[run, ROW])
-            runs[run, KEY] = BALL_COLOURS if runs[run, LABEL] & BALL_COLOURS else runs[run, LABEL]
+            runs[run, GROUP] = BALL_COLOURS if runs[run, LABEL] & BALL_COLOURS else runs[run, LABEL]
         connect(runs)
         for run in range(len(runs)):
             if runs[run, ROOT] == run:
-                pixels, runs[run, KEY], stride = _count(runs, run)
-                if pixels >= _FEWEST_PIXELS and count < min(_MOST_SPECKS + pixels, _MOST_BLOBS):
-                    blobs[count].colour, blobs[count].pixels = runs[run, KEY], pixels
-                    if _measure(runs, run, stride, rays, blobs[count]):
-                        _look_around(data, layout, image, runs, run, extents, blobs[count])
+                pixels, colour, stride = _summarise(runs, run)
+                runs[run, GROUP] = colour
+                if pixels >= _MIN_PIXELS and count < min(_MAX_SMALL_BLOBS + pixels, _MAX_BLOBS):
+                    blobs[count].colour = colour
+                    blobs[count].pixels = pixels
+                    if _measure_moments(runs, run, stride, rays, blobs[count]):
+                        _measure_surroundings(frame, runs, run, extents, blobs[count])
                         count += 1
-            runs[run, KEY] = runs[runs[run, ROOT], KEY]
-        runs = runs[: _keep_other_colours(runs)]
+            runs[run, GROUP] = runs[runs[run, ROOT], GROUP]
+        runs = runs[: _keep_minority_runs(runs)]
     return blobs[:count]

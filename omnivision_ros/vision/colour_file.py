@@ -1,4 +1,4 @@
-"""The colour file, which docs/colours.md describes. It holds counts and no verdicts, so training can go on from it."""
+"""The colour file, which docs/colours.md describes. It holds histograms, so training can continue from it."""
 
 import re
 from collections.abc import Iterator
@@ -13,9 +13,9 @@ from omnivision_ros.support.storage import replacing, user_path
 from omnivision_ros.vision.trained_colours import ALL, BINS, LABELS, RATIO_LIMITS, TrainedColours
 
 _NAMES = (*LABELS, ALL)
-_MOST_PIXELS = 10**15
+_MAX_PIXELS = 10**15  # a sum of counts is still exact as a float
 _ROW = re.compile(r"[0-9]{1,15}(\s+[0-9]{1,15}){3,66}")
-_HEAD = """# Trained colours for omnivision_ros. A row of a histogram is the bin Y/8, U/4, V/4 (full-range BT.601),
+_HEADER = """# Trained colours for omnivision_ros. A row of a histogram is the bin Y/8, U/4, V/4 (full-range BT.601),
 # then the counts of that bin and of those that follow it in V.
 """
 
@@ -25,12 +25,12 @@ def _read_histogram(histograms: Section, name: str) -> Array:
     for number, row in enumerate(filter(None, map(str.strip, histograms.text(name).splitlines())), 1):
         if not _ROW.fullmatch(row):
             histograms.fail(name, f"row {number} must be whole numbers: Y, U, V, then 1 to {BINS[2]} counts")
-        y, u, v, *run = map(int, row.split())
-        if y >= BINS[0] or u >= BINS[1] or v + len(run) > BINS[2]:
+        luma, cb, cr, *run = map(int, row.split())
+        if luma >= BINS[0] or cb >= BINS[1] or cr + len(run) > BINS[2]:
             histograms.fail(name, f"row {number} lies outside the {' x '.join(map(str, BINS))} bins")
-        if counts[y, u, v : v + len(run)].any():
+        if counts[luma, cb, cr : cr + len(run)].any():
             histograms.fail(name, f"row {number} gives a bin for the second time")
-        counts[y, u, v : v + len(run)] = run
+        counts[luma, cb, cr : cr + len(run)] = run
     return counts
 
 
@@ -42,27 +42,28 @@ def load_colours(path: str | Path) -> TrainedColours:
     document.allow("version", "ratio", "pixels", "histograms")
     document.number("version")
     pixels, histograms = document.section("pixels", *_NAMES), document.section("histograms", *_NAMES)
-    found = {}
+    counts = {}
     for name in _NAMES:
         if name in pixels or name in histograms or name == ALL:
-            stated, found[name] = pixels.whole_number(name, 1, _MOST_PIXELS), _read_histogram(histograms, name)
-            if (total := found[name].sum(dtype=float)) != stated:
+            stated = pixels.whole_number(name, 1, _MAX_PIXELS)
+            counts[name] = _read_histogram(histograms, name)
+            if (total := counts[name].sum(dtype=float)) != stated:
                 histograms.fail(name, f"counts {total:.0f} pixels, not {stated}: the file is cut short or damaged")
-    return TrainedColours(document.number("ratio", *RATIO_LIMITS), found)
+    return TrainedColours(document.number("ratio", *RATIO_LIMITS), counts)
 
 
 def _rows(counts: Array) -> Iterator[str]:
-    for y, u in np.argwhere(counts.any(axis=2)):
-        used = np.flatnonzero(counts[y, u])
-        yield f"    {y} {u} {used[0]}  {' '.join(map(str, counts[y, u, used[0] : used[-1] + 1]))}\n"
+    for luma, cb in np.argwhere(counts.any(axis=2)):
+        used = np.flatnonzero(counts[luma, cb])
+        yield f"    {luma} {cb} {used[0]}  {' '.join(map(str, counts[luma, cb, used[0] : used[-1] + 1]))}\n"
 
 
 def save_colours(colours: TrainedColours, path: str | Path) -> None:
-    """Write the file whole or not at all. Raises `InputError` if it could not be loaded again."""
+    """Write the file atomically. Raises `InputError` if it could not be loaded again."""
     if not colours.painted:
         raise InputError(f"{path}: not written, as nothing has been painted")
     histograms = {name: colours.histograms[name] for name in (*colours.painted, ALL)}
-    text = f"{_HEAD}version: {FORMAT_VERSION}\nratio: {float(colours.ratio)}\npixels:\n"
+    text = f"{_HEADER}version: {FORMAT_VERSION}\nratio: {float(colours.ratio)}\npixels:\n"
     text += "".join(f"  {name}: {counts.sum()}\n" for name, counts in histograms.items())
     text += "histograms:\n" + "".join(f"  {name}: |\n{''.join(_rows(counts))}" for name, counts in histograms.items())
     if len(text) > MAX_BYTES:

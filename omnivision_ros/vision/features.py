@@ -1,4 +1,4 @@
-"""What segmentation hands to every later stage. All of it is in the robot frame, so those need no rig."""
+"""The output of segmentation. All of it is in the robot frame, so later stages need no rig."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,35 +10,38 @@ import numpy as np
 from omnivision_ros.support.compiled import Array, inlined
 
 SPOT = 0  # the colour of a blob that was found by its shape alone
+# The columns of an array of floor points, in m. A resolution is what one pixel covers along or across the bearing.
+POINT_X, POINT_Y, RADIAL_RESOLUTION, TANGENTIAL_RESOLUTION = range(4)
+POINT_COLUMNS = 4
 
 
 class Blob(NamedTuple):
-    """A patch of one vivid colour, or a round spot of any. Angles are as seen from `origin`, on the mirror.
+    """A patch of one vivid colour, or a round spot of any. Angles are in rad, as seen from the origin.
 
     A round blob is one that an ellipse was fitted to: every spot, and each patch that may be a ball.
     """
 
     colour: int  # a `Colour`, or `SPOT`
-    u: float
+    u: float  # its centre in the image
     v: float
-    pixels: int
-    origin_x: float
+    pixels: int  # its area
+    origin_x: float  # where the centre's ray leaves the mirror, in m
     origin_y: float
     origin_z: float
     bearing: float
     elevation: float  # negative below the horizon
-    solid_angle: float
-    width: float  # of the ellipse with the same moments
+    solid_angle: float  # sr
+    width: float  # the angular size of the ellipse with the same moments
     height: float
-    left: float  # bearing from the centre to each side
+    left: float  # the difference in bearing from the centre to each side
     right: float
-    foot_range: float  # floor distance of its lowest pixel; infinite above the horizon
-    carpet_around: float  # shares of its surroundings; of a round patch, the side that faces us counts most
+    foot_range: float  # m to the floor behind its lowest pixel; infinite above the horizon
+    carpet_around: float  # shares of its surroundings; for a round patch, the side that faces the robot counts most
     dark_around: float
     hidden_around: float
-    contrast: float  # with the carpet round it, over brightness: in colour, or of a spot in one channel
+    contrast: float  # with the carpet round it, over luma: in chroma for a patch, and in one channel for a spot
     outline: float = 0.0  # of a round blob: the share of its ellipse along which there is an edge
-    bright_around: float = 0.0  # of a round blob: the share of its surroundings that looks as it does
+    bright_around: float = 0.0  # of a round blob: the share of its surroundings that looks like the blob itself
 
     def scaled(self, factor: float) -> "Blob":
         lengths = ("origin_x", "origin_y", "origin_z", "foot_range")
@@ -49,8 +52,10 @@ class Blob(NamedTuple):
         if self.elevation >= 0 or z >= self.origin_z:
             return None
         distance = (z - self.origin_z) / math.sin(self.elevation)
-        reach = distance * math.cos(self.elevation)
-        return self.origin_x + reach * math.cos(self.bearing), self.origin_y + reach * math.sin(self.bearing), distance
+        horizontal = distance * math.cos(self.elevation)
+        x = self.origin_x + horizontal * math.cos(self.bearing)
+        y = self.origin_y + horizontal * math.sin(self.bearing)
+        return x, y, distance
 
 
 BLOB = np.dtype([(name, np.int64 if name in ("colour", "pixels") else np.float64) for name in Blob._fields])
@@ -80,13 +85,13 @@ class Blobs(Sequence[Blob]):
 
 
 def table_of(blobs: Iterable[Blob]) -> Array:
-    """As an array of `BLOB`."""
+    """The blobs as an array of `BLOB`, which is not copied if they are `Blobs`."""
     return blobs.table if type(blobs) is Blobs else np.array(list(blobs), BLOB)
 
 
 @inlined
 def distance_at_height(blob: BlobRecord, z: float) -> float:
-    """From the mirror to where the centre's ray passes height `z`. NaN if it does not."""
+    """The distance from the mirror to where the centre's ray passes height `z`. NaN if it does not."""
     if blob.elevation >= 0 or z >= blob.origin_z:
         return math.nan
     return float((z - blob.origin_z) / math.sin(blob.elevation))
@@ -100,18 +105,18 @@ def fill_ratio(blob: BlobRecord) -> float:
 
 @dataclass(eq=False)
 class Features:
-    """Points are rows of x, y, and the metres that one pixel covers along and across the point's bearing."""
+    """What one frame shows. Each array of points has the shape (n, `POINT_COLUMNS`)."""
 
     stamp: float
     line_points: Array
-    wall_points: Array  # where the free floor ends at no obstacle: at a wall, a goal or the carpet's edge
-    obstacle_points: Array  # at most one a ray, anticlockwise. A doubtful one is a wall point too
-    clear_ranges: Array  # how far carpet shows, at even bearings from -pi; NaN where the view is blocked
+    wall_points: Array  # where the free floor ends at a barrier: a wall, a goal or the carpet's edge
+    obstacle_points: Array  # at most one a ray, anticlockwise. An uncertain one is a wall point too
+    clear_ranges: Array  # m of free floor, at even bearings from -pi; NaN where the view is blocked
     blobs: Sequence[Blob]
     mirror_shift: tuple[float, float] | None = None  # pixels by which the mirror's image has moved, if known
 
     def __post_init__(self) -> None:
-        """Kernels rely on this one type and layout."""
+        """The kernels rely on contiguous arrays of float64."""
         self.line_points = np.ascontiguousarray(self.line_points, float)
         self.wall_points = np.ascontiguousarray(self.wall_points, float)
         self.obstacle_points = np.ascontiguousarray(self.obstacle_points, float)
@@ -119,5 +124,5 @@ class Features:
 
     @classmethod
     def of_lines(cls, stamp: float, line_points: Array) -> "Features":
-        """Nothing but line points."""
-        return cls(stamp, line_points, np.empty((0, 4)), np.empty((0, 4)), np.empty(0), ())
+        """Features that hold nothing but line points."""
+        return cls(stamp, line_points, np.empty((0, POINT_COLUMNS)), np.empty((0, POINT_COLUMNS)), np.empty(0), ())

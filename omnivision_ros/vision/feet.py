@@ -1,7 +1,10 @@
-"""From the network's outputs to the foot of what ends the free floor in each column of the panorama."""
+"""Decoding the network's outputs into one foot for each column of the panorama, as in a stixel model.
+
+Neighbouring obstacle columns at about the same row are grouped into one instance, which is then accepted or rejected.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,140 +12,187 @@ from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.network import BARRIER_LOGIT, FOOT_OFFSET, OBSTACLE_LOGIT, OWN_LOGIT, PERSON_LOGIT
 from omnivision_ros.vision.panorama import CELL_COLUMNS, CELL_ROWS, COLUMNS, ROWS, TILTS, Panorama
 
-# What ends a column. A barrier is a wall, a goal or the carpet's edge. What is doubtful may be either.
-OBSTACLE, BARRIER, DOUBTFUL, END_OF_VIEW, BLOCKED = range(5)
+# The kinds of foot, which say what ends a column's free floor. Code relies on their order.
+OBSTACLE = 0
+BARRIER = 1  # a wall, a goal or the carpet's edge
+UNCERTAIN = 2  # either of those
+END_OF_VIEW = 3  # the floor is free as far as it shows
+BLOCKED = 4  # the robot's own body or a mirror post hides most of the column
+
 FOOT = np.dtype(
     [
-        ("hidden_rows", np.int64),  # a bit for each row that shows our own body, or nothing
-        ("ball_rows", np.int64),  # and for each that shows a ball
+        ("hidden_rows", np.int64),  # a bit for each row that shows the robot's own body, or nothing
+        ("ball_rows", np.int64),  # a bit for each row that shows a ball
         ("kind", np.int64),
-        ("thing", np.int64),  # the same for all columns of one obstacle
+        ("instance", np.int64),  # the same for all columns of one obstacle, or `NO_INSTANCE`
         ("row", np.float64),
-        ("obstacle_share", np.float64),  # the probability that an obstacle stands anywhere in the column
-        ("confidence", np.float64),  # and that it stands at `row`
+        ("obstacle_probability", np.float64),  # that an obstacle stands anywhere in the column
+        ("confidence", np.float64),  # the probability that the foot has this kind and this row
         ("person_logit", np.float64),
     ]
 )
-NOTHING = -1
-LEAST_SHARE = 0.35  # of an obstacle in a column; under a half, since a miss costs more than a doubt
-STEP_IN_DEPTH = 3.5  # rows between neighbouring feet that belong to different things
+FootRecord = Any  # an element of an array of `FOOT`
+NO_INSTANCE = -1
+MIN_OBSTACLE_PROBABILITY = 0.35  # under a half, since a missed obstacle costs more than an uncertain one
+MAX_ROW_STEP = 3.5  # rows; neighbouring feet that differ by more belong to different things
 
-_CELLS = ROWS // CELL_ROWS
-_NEGLIGIBLE = -5.0  # a logit this far below the best has under 1 % of its probability
-_LEAST_DOUBTFUL = 0.65  # confidence; below it, most are a piece of line or the flank of something else
-_WIDE = 8  # columns, which neither of those fills
-_WIDEST_POST = 6  # columns
-_LEAST_IF_WIDE = 0.4
-_ABOVE_FOOT = 2  # rows, at which what stands there shows in spite of the foot's error
-_WIDEST_CROUCH = 2.5  # times a standing person's width; anything wider is more than one thing
-_LEAST_VISIBLE = 0.5  # of the rows before the foot; with fewer, a mirror post blocks the column
-_TANGENTS = np.tan(np.minimum(TILTS, math.radians(88)))  # floor distances, in viewpoint heights
+_CELLS = ROWS // CELL_ROWS  # in a column
+_NEGLIGIBLE_LOGIT = -5.0  # relative to the best; it has under 1 % of that one's probability
+# An instance is kept as uncertain from this confidence on. Narrow ones are often a piece of line or another's side.
+_MIN_CONFIDENCE_IF_NARROW, _MIN_CONFIDENCE_IF_WIDE = 0.65, 0.4
+_WIDE_COLUMNS = 8
+_MAX_POST_COLUMNS = 6
+_ROWS_ABOVE_FOOT = 2  # where the thing itself shows, in spite of the error of its foot
+_MAX_CROUCH_RATIO = 2.5  # over a standing person's width; anything wider is more than one thing
+_MIN_VISIBLE_SHARE = 0.5  # of the rows before the foot; with less, a mirror post blocks the column
+_MAX_TILT = math.radians(88)  # keeps the ranges of the rows at the horizon finite
+_RANGES = np.tan(np.minimum(TILTS, _MAX_TILT))  # of each row, in viewpoint heights
+
+
+class FootLimits(NamedTuple):
+    min_confidence: float  # of a certain obstacle
+    person_width: float  # in viewpoint heights
 
 
 @inlined
-def _decode(outputs: Array, column: int, foot: Any) -> None:
-    """A softmax over all cells and both classes. The likelier class gives the foot."""
-    cell, own = column // CELL_COLUMNS, column % CELL_COLUMNS
-    obstacle_best = barrier_best = np.float32(-np.inf)
-    obstacle_at = barrier_at = hidden_rows = 0
+def _decode(outputs: Array, column: int, foot: FootRecord) -> None:
+    """Take a softmax over all cells of a column and both classes. The foot is a soft argmax in the chosen class."""
+    cell, slot = column // CELL_COLUMNS, column % CELL_COLUMNS
+    best_obstacle = best_barrier = np.float32(-np.inf)
+    obstacle_cell = barrier_cell = hidden_rows = 0
     for k in range(_CELLS):
-        obstacle, barrier = outputs[k, cell, OBSTACLE_LOGIT + own], outputs[k, cell, BARRIER_LOGIT + own]
-        obstacle_at, obstacle_best = k if obstacle > obstacle_best else obstacle_at, max(obstacle, obstacle_best)
-        barrier_at, barrier_best = k if barrier > barrier_best else barrier_at, max(barrier, barrier_best)
-        hidden_rows |= (outputs[k, cell, OWN_LOGIT + own] > 0) * (2**CELL_ROWS - 1) << CELL_ROWS * k
-    best, share, total = max(obstacle_best, barrier_best), 0.0, 1.0
-    if obstacle_best - best > _NEGLIGIBLE:
+        obstacle, barrier = outputs[k, cell, OBSTACLE_LOGIT + slot], outputs[k, cell, BARRIER_LOGIT + slot]
+        obstacle_cell = k if obstacle > best_obstacle else obstacle_cell
+        barrier_cell = k if barrier > best_barrier else barrier_cell
+        best_obstacle, best_barrier = max(obstacle, best_obstacle), max(barrier, best_barrier)
+        is_own_body = outputs[k, cell, OWN_LOGIT + slot] > 0
+        hidden_rows |= (is_own_body * (2**CELL_ROWS - 1)) << (CELL_ROWS * k)
+
+    best = max(best_obstacle, best_barrier)
+    obstacle_probability = 0.0
+    total = 1.0  # of the softmax; it is computed only where an obstacle is possible, as only those use `confidence`
+    if best_obstacle - best > _NEGLIGIBLE_LOGIT:
         obstacles = barriers = 0.0
         for k in range(_CELLS):
-            obstacle = outputs[k, cell, OBSTACLE_LOGIT + own] - best
-            barrier = outputs[k, cell, BARRIER_LOGIT + own] - best
-            obstacles += math.exp(obstacle) if obstacle > _NEGLIGIBLE else 0.0
-            barriers += math.exp(barrier) if barrier > _NEGLIGIBLE else 0.0
-        share, total = obstacles / (obstacles + barriers), obstacles + barriers
-    at, channel = (obstacle_at, OBSTACLE_LOGIT + own) if share > LEAST_SHARE else (barrier_at, BARRIER_LOGIT + own)
-    mass = place = 0.0
-    for k in range(max(at - 1, 0), min(at + 2, _CELLS)):
-        if outputs[k, cell, channel] - best > _NEGLIGIBLE:
+            obstacle = outputs[k, cell, OBSTACLE_LOGIT + slot] - best
+            barrier = outputs[k, cell, BARRIER_LOGIT + slot] - best
+            obstacles += math.exp(obstacle) if obstacle > _NEGLIGIBLE_LOGIT else 0.0
+            barriers += math.exp(barrier) if barrier > _NEGLIGIBLE_LOGIT else 0.0
+        total = obstacles + barriers
+        obstacle_probability = obstacles / total
+
+    is_obstacle = obstacle_probability > MIN_OBSTACLE_PROBABILITY
+    peak = obstacle_cell if is_obstacle else barrier_cell
+    channel = (OBSTACLE_LOGIT if is_obstacle else BARRIER_LOGIT) + slot
+    mass = weighted_cell = 0.0
+    for k in range(max(peak - 1, 0), min(peak + 2, _CELLS)):
+        if outputs[k, cell, channel] - best > _NEGLIGIBLE_LOGIT:
             weight = math.exp(outputs[k, cell, channel] - best)
-            mass, place = mass + weight, place + weight * (k + outputs[k, cell, FOOT_OFFSET + own])
-    foot["hidden_rows"], foot["kind"] = hidden_rows, OBSTACLE if share > LEAST_SHARE else BARRIER
-    foot["row"] = min(max((place / mass + 0.5) * CELL_ROWS - 0.5, 0.0), ROWS - 1.0)
-    foot["obstacle_share"], foot["confidence"], foot["thing"] = share, mass / total, NOTHING
-    foot["person_logit"] = outputs[at, cell, PERSON_LOGIT + own]
+            mass += weight
+            weighted_cell += weight * (k + outputs[k, cell, FOOT_OFFSET + slot])
+    foot.hidden_rows = hidden_rows
+    foot.kind = OBSTACLE if is_obstacle else BARRIER
+    foot.instance = NO_INSTANCE
+    foot.row = min(max((weighted_cell / mass + 0.5) * CELL_ROWS - 0.5, 0.0), ROWS - 1.0)
+    foot.obstacle_probability = obstacle_probability
+    foot.confidence = mass / total
+    foot.person_logit = outputs[peak, cell, PERSON_LOGIT + slot]
 
 
 @inlined
-def _check_view(foot: Any, first_row: int) -> None:
-    """A barrier counts only where it shows. Behind a post or the image's edge, the network merely guesses."""
-    hidden, row = foot["hidden_rows"], int(foot["row"])
-    has_hidden_foot = row >= CELL_ROWS and hidden >> row & hidden >> row + 1 & 1  # a wall that we touch has one too
-    if not (has_hidden_foot or hidden >> min(row + _ABOVE_FOOT, ROWS - 1) & 1):
+def has_row(rows: int, row: int) -> bool:
+    """Whether a set of rows, with a bit for each, holds `row`."""
+    return bool((rows >> row) & 1)
+
+
+@inlined
+def _drop_hidden_barrier(foot: FootRecord, first_row: int) -> None:
+    """A barrier counts only where it shows. Behind a post or past the image's edge, the network merely guesses."""
+    hidden = foot.hidden_rows
+    row = int(foot.row)
+    # In the nearest cell a hidden foot is normal: it is that of a wall which the robot touches.
+    is_foot_hidden = row >= CELL_ROWS and has_row(hidden, row) and has_row(hidden, row + 1)
+    if not (is_foot_hidden or has_row(hidden, min(row + _ROWS_ABOVE_FOOT, ROWS - 1))):
         return
-    visible, last = 0, -1
+    visible = last_visible = 0
     for k in range(row + 1):
-        if not hidden >> k & 1:
-            visible, last = visible + 1, k
-    foot["kind"], foot["row"] = END_OF_VIEW if visible > _LEAST_VISIBLE * (row - first_row) else BLOCKED, max(last, 0)
+        if not has_row(hidden, k):
+            visible += 1
+            last_visible = k
+    foot.kind = END_OF_VIEW if visible > _MIN_VISIBLE_SHARE * (row - first_row) else BLOCKED
+    foot.row = last_visible
 
 
 @inlined
-def _are_one_thing(foot: Any, other: Any) -> bool:
-    return bool(foot["kind"] == other["kind"] == OBSTACLE and abs(foot["row"] - other["row"]) < STEP_IN_DEPTH)
+def _are_one_instance(foot: FootRecord, other: FootRecord) -> bool:
+    return bool(foot.kind == other.kind == OBSTACLE and abs(foot.row - other.row) < MAX_ROW_STEP)
 
 
 @inlined
-def _is_hidden(foot: Any) -> bool:
-    """Whether we cannot see what stands at a foot. Something that touches our body shows only higher up."""
-    above = foot["hidden_rows"] >> int(foot["row"])
-    return bool(above >> _ABOVE_FOOT & above >> _ABOVE_FOOT + CELL_ROWS & 1)
+def _is_obstacle_hidden(foot: FootRecord) -> bool:
+    """Two cells are tested, because something that touches the robot's body shows only higher up."""
+    row = int(foot.row) + _ROWS_ABOVE_FOOT
+    return has_row(foot.hidden_rows, row) and has_row(foot.hidden_rows, row + CELL_ROWS)
 
 
 @inlined
-def _judge(feet: Array, first: int, stop: int, least_confidence: float, widest_person: float, first_row: int) -> None:
-    """Make a run of obstacle columns one thing. One too doubtful becomes a barrier, as a wide person's flanks do."""
-    while first < stop and _is_hidden(feet[first % COLUMNS]):
-        feet[first % COLUMNS]["kind"], first = BLOCKED, first + 1
-    while first < stop and _is_hidden(feet[(stop - 1) % COLUMNS]):
-        feet[(stop - 1) % COLUMNS]["kind"], stop = BLOCKED, stop - 1
-    count, confidence, person_logit, nearest = stop - first, 0.0, 0.0, ROWS - 1.0
+def _classify_instance(feet: Array, first: int, stop: int, limits: FootLimits, first_row: int) -> None:
+    """Make a run of obstacle columns one instance. What is rejected becomes a barrier, or is blocked if hidden."""
+    while first < stop and _is_obstacle_hidden(feet[first % COLUMNS]):
+        feet[first % COLUMNS].kind = BLOCKED
+        first += 1
+    while first < stop and _is_obstacle_hidden(feet[(stop - 1) % COLUMNS]):
+        feet[(stop - 1) % COLUMNS].kind = BLOCKED
+        stop -= 1
+    count = stop - first
+    confidence = person_logit = 0.0
+    nearest_row = ROWS - 1.0
     for column in range(first, stop):
         foot = feet[column % COLUMNS]
-        confidence, person_logit = max(confidence, foot["confidence"]), person_logit + foot["person_logit"]
-        nearest = min(nearest, foot["row"])
-    if first_row and nearest < first_row + CELL_ROWS and count < _WIDEST_POST:
-        # A mirror post: the body that it stands on is out of view.
+        confidence = max(confidence, foot.confidence)
+        person_logit += foot.person_logit
+        nearest_row = min(nearest_row, foot.row)
+
+    # Where the mirror does not show the robot's body, a mirror post looks like a narrow obstacle at the view's edge.
+    if first_row and nearest_row < first_row + CELL_ROWS and count < _MAX_POST_COLUMNS:
         for column in range(first, stop):
-            feet[column % COLUMNS]["kind"] = BLOCKED
+            feet[column % COLUMNS].kind = BLOCKED
         return
-    kind = OBSTACLE if confidence >= least_confidence else DOUBTFUL
-    kept = count if confidence >= min(least_confidence, _LEAST_DOUBTFUL if count < _WIDE else _LEAST_IF_WIDE) else 0
-    if person_logit > 0:  # or else someone who kneels would be split into two robots
-        half = math.atan2(widest_person / 2, _TANGENTS[round(nearest)])
-        standing = math.ceil(half / math.pi * COLUMNS) + 1
-        kept = min(kept, standing) if count < _WIDEST_CROUCH * standing else kept
+
+    kind = OBSTACLE if confidence >= limits.min_confidence else UNCERTAIN
+    min_to_keep = _MIN_CONFIDENCE_IF_NARROW if count < _WIDE_COLUMNS else _MIN_CONFIDENCE_IF_WIDE
+    kept = count if confidence >= min(limits.min_confidence, min_to_keep) else 0
+    if person_logit > 0:  # a person is cut down to a standing one's width, or one who kneels would become two robots
+        half_angle = math.atan2(limits.person_width / 2, _RANGES[round(nearest_row)])
+        standing_columns = math.ceil(half_angle / math.pi * COLUMNS) + 1
+        if count < _MAX_CROUCH_RATIO * standing_columns:
+            kept = min(kept, standing_columns)
+    first_kept = first + (count - kept) // 2
     for column in range(first, stop):
         foot = feet[column % COLUMNS]
-        if 0 <= column - first - (count - kept) // 2 < kept:
-            foot["kind"], foot["thing"], foot["person_logit"] = kind, first, person_logit
+        if first_kept <= column < first_kept + kept:
+            foot.kind = kind
+            foot.instance = first
+            foot.person_logit = person_logit
         else:
-            foot["kind"] = BARRIER
+            foot.kind = BARRIER
 
 
 @in_place
-def find_feet(outputs: Array, panorama: Panorama, least_confidence: float, widest_person: float, feet: Array) -> None:
-    """Fill `feet`, a `FOOT` for each column. `widest_person` is in viewpoint heights."""
+def find_feet(outputs: Array, panorama: Panorama, limits: FootLimits, feet: Array) -> None:
+    """Fill `feet`, a `FOOT` for each column, from `Network.outputs`. Their `ball_rows` are left as they are."""
     for column in range(COLUMNS):
         _decode(outputs, column, feet[column])
-        feet[column]["hidden_rows"] |= panorama.unseen_rows[column]
-    start = 0  # of a run, so that none is cut at the seam
-    while start < COLUMNS and _are_one_thing(feet[start - 1], feet[start]):
+        feet[column].hidden_rows |= panorama.masked_rows[column]
+    start = 0  # the first column at which a run begins, so that none is cut at the seam
+    while start < COLUMNS and _are_one_instance(feet[start - 1], feet[start]):
         start += 1
     first = start
     for stop in range(start + 1, start + COLUMNS + 1):
-        if stop == start + COLUMNS or not _are_one_thing(feet[(stop - 1) % COLUMNS], feet[stop % COLUMNS]):
-            if feet[first % COLUMNS]["kind"] == OBSTACLE:
-                _judge(feet, first, stop, least_confidence, widest_person, panorama.first_row)
+        if stop == start + COLUMNS or not _are_one_instance(feet[(stop - 1) % COLUMNS], feet[stop % COLUMNS]):
+            if feet[first % COLUMNS].kind == OBSTACLE:
+                _classify_instance(feet, first, stop, limits, panorama.first_row)
             first = stop
     for foot in feet:
-        if foot["kind"] == BARRIER:
-            _check_view(foot, panorama.first_row)
+        if foot.kind == BARRIER:
+            _drop_hidden_barrier(foot, panorama.first_row)

@@ -1,194 +1,181 @@
-"""Spots: round things of any colour and about a ball's size, which stand out from the carpet."""
+"""The search by shape, for round things of about a ball's size that stand out from the carpet.
 
-import math
+A centre-surround test scores each candidate of the `SpotGrid`. After non-maximum suppression, the best few are
+measured by their outline.
+"""
 
 import numpy as np
 
-from omnivision_ros.imaging.pixels import Layout, yuv_at
+from omnivision_ros.imaging.pixels import Yuv, yuv_at
 from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.vision.colours import BLACK, GREEN, ORANGE, VIVID
-from omnivision_ros.vision.features import BLOB, SPOT, BlobRecord
-from omnivision_ros.vision.label_image import LabelImage
-from omnivision_ros.vision.outline import (
-    SCRATCH_SHAPE,
-    SPOKES,
-    Ellipse,
-    Yuv,
-    aim,
-    contains,
-    excess,
-    pixel_of,
-    refine,
-    scaled,
-)
+from omnivision_ros.vision.ellipse import Ellipse, Scratch, contains
+from omnivision_ros.vision.features import BLOB
+from omnivision_ros.vision.label_image import LabelledFrame
 from omnivision_ros.vision.patch_outline import fit_patch
-from omnivision_ros.vision.round_patches import is_ball_sized, is_plain_ball
+from omnivision_ros.vision.round_patches import is_ball_sized, is_clear_ball
 from omnivision_ros.vision.spot_grid import INSIDE, OUTSIDE, SpotGrid
+from omnivision_ros.vision.spot_outline import channel_excess, fit_spot
 
-_LEAST_EXCESS = 20.0
-_OUTSIDE = 1.6
-_MOST_MEASURED = 8  # places of each kind in a frame, which bounds the time
-_LEAST_OUTLINES = (0.3, 0.55, 0.55)  # after each round of fitting
-_FIRST_SIZE = 0.8  # of the ball's, at which the fit starts
-_LEAST_LIT = 0.4  # share of a spot that stands out; a ring of line has less
-PLACE, PROMISE = range(2)  # the columns of a list of promising places
+_CANDIDATE, _SCORE = range(2)  # the columns of a list of scored candidates
+_MAX_FITS = 8  # of each kind in a frame, which bounds the time
+
+# The test for a ball of any colour counts neighbours. It may lie on a line, and have dark or green panels.
+_MIN_CARPET = OUTSIDE // 3  # outer neighbours that are carpet
+_MIN_FILLED = 2  # inner neighbours that are not
+_MIN_DARKER = 2 * OUTSIDE // 3  # outer neighbours that are darker than the centre
+_MIN_EXCESS = 20.0  # levels by which they must be darker, to be more than noise
+_DARKER_POINTS, _FILLED_POINTS = 5, 3  # what each such neighbour adds to the score, where one of carpet adds 1
+
+# The test for a vivid ball counts only the outer neighbours that face the robot, since its colour may go on behind it.
+_MIN_VIVID = INSIDE - 1  # inner neighbours of any vivid class; a ball's hue may lie between two classes
+_MIN_NEAR_CARPET = 3
+_MAX_NEAR_SAME_COLOUR = 2
+_NEAR_SIDE_POINTS = 2  # added for a neighbour of carpet, and taken off for one of the ball's colour
+
+_SUPPRESSION_RADIUS = 1.3  # ball radii, within which candidates show the same thing
+_CENTROID_FLOOR = 0.8  # of the best score; candidates weigh in the centroid by their excess over this
+# What makes a find so like a ball that the search runs in every frame.
+_LIKELY_OUTLINE = 0.6  # share of inliers
+_LIKELY_SIZE_RATIO = 1.6
 
 
 @inlined
-def _ellipse(place: Array) -> Ellipse:
-    return place[0], place[1], place[2], place[3], place[4], place[5]
+def _ellipse(row: Array) -> Ellipse:
+    return Ellipse(row[0], row[1], row[2], row[3], row[4], row[5])
 
 
 @inlined
-def _colour(data: Array, layout: Layout, grid: SpotGrid, i: int) -> Yuv:
-    return yuv_at(data, layout, int(grid.pixels[i, 0]), int(grid.pixels[i, 1]))
+def _colour_at(frame: LabelledFrame, grid: SpotGrid, point: int) -> Yuv:
+    return yuv_at(frame.data, frame.layout, int(grid.pixels[point, 0]), int(grid.pixels[point, 1]))
 
 
 @inlined
-def _promise(data: Array, layout: Layout, grid: SpotGrid, labels: Array, place: int, excesses: Array) -> int:
-    """How well its neighbours suit a ball at a place: no carpet inside, and darker carpet outside. 0 if not at all."""
-    near, carpet, darker, filled = grid.neighbours, 0, 0, 0
+def _score_by_contrast(frame: LabelledFrame, grid: SpotGrid, labels: Array, candidate: int, excesses: Array) -> int:
+    """How well the neighbours suit a ball: no carpet inside, and darker carpet outside. 0 if not at all."""
+    neighbours = grid.neighbours
+    carpet = filled = darker = 0
     for k in range(INSIDE, INSIDE + OUTSIDE):
-        carpet += labels[near[place, k]] & GREEN
+        carpet += labels[neighbours[candidate, k]] & GREEN  # this flag is 1
     for k in range(INSIDE):
-        filled += not labels[near[place, k]] & GREEN
-    if carpet < OUTSIDE // 3 or filled < 2:
+        filled += not labels[neighbours[candidate, k]] & GREEN
+    if carpet < _MIN_CARPET or filled < _MIN_FILLED:
         return 0
-    middle, least = _colour(data, layout, grid, grid.centres[place]), 0.0
+    centre = _colour_at(frame, grid, grid.centres[candidate])
+    half_mean_excess = 0.0
     for k in range(OUTSIDE):
-        excesses[k] = excess(middle, _colour(data, layout, grid, near[place, INSIDE + k]))
-        least += excesses[k] / (2 * OUTSIDE)
+        excesses[k] = channel_excess(centre, _colour_at(frame, grid, neighbours[candidate, INSIDE + k]))
+        half_mean_excess += excesses[k] / (2 * OUTSIDE)
     for k in range(OUTSIDE):
-        darker += excesses[k] > max(least, _LEAST_EXCESS)
-    return 5 * darker + 3 * filled + carpet if darker >= 2 * OUTSIDE // 3 else 0
+        darker += excesses[k] > max(half_mean_excess, _MIN_EXCESS)
+    return _DARKER_POINTS * darker + _FILLED_POINTS * filled + carpet if darker >= _MIN_DARKER else 0
 
 
 @inlined
-def _promise_in_colour(grid: SpotGrid, labels: Array, place: int) -> int:
-    """How well they suit a ball whose colour goes on behind it, in a shirt or a goal. 0 if not at all."""
-    near, colour = grid.neighbours, labels[grid.centres[place]]
-    filled = carpet = alike = 0
+def _score_by_class(grid: SpotGrid, labels: Array, candidate: int) -> int:
+    """How well they suit a vivid ball in front of a shirt or a goal of its own colour. 0 if not at all."""
+    neighbours = grid.neighbours
+    label = labels[grid.centres[candidate]]
+    filled = carpet = same_colour = 0
     for k in range(INSIDE):
-        filled += labels[near[place, k]] & VIVID != 0  # a ball's hue may lie between two classes
-    if filled < INSIDE - 1:
+        filled += labels[neighbours[candidate, k]] & VIVID != 0
+    if filled < _MIN_VIVID:
         return 0
-    for k in range(INSIDE + OUTSIDE // 4, INSIDE + 3 * OUTSIDE // 4 + 1):  # the half that faces us
-        carpet += labels[near[place, k]] & GREEN
-        alike += labels[near[place, k]] & colour != 0
-    return 3 * filled + 2 * carpet - 2 * alike if carpet >= 3 and alike <= 2 else 0
+    for k in range(INSIDE + OUTSIDE // 4, INSIDE + 3 * OUTSIDE // 4 + 1):  # the half that faces the robot
+        carpet += labels[neighbours[candidate, k]] & GREEN
+        same_colour += labels[neighbours[candidate, k]] & label != 0
+    if carpet < _MIN_NEAR_CARPET or same_colour > _MAX_NEAR_SAME_COLOUR:
+        return 0
+    return _FILLED_POINTS * filled + _NEAR_SIDE_POINTS * (carpet - same_colour)
 
 
 @compiled
-def _list_promising(data: Array, layout: Layout, image: LabelImage, grid: SpotGrid) -> tuple[Array, Array]:
-    """Rows of a place and its promise: for a spot, and for a ball that has a colour class."""
+def _score_candidates(frame: LabelledFrame, grid: SpotGrid) -> tuple[Array, Array]:
+    """Two lists (n, 2) of the candidates that score, and their scores: by contrast, and by colour class."""
     labels = np.empty(len(grid.pixels), np.uint8)
-    pale, vivid = np.empty((len(grid.centres), 2), np.int32), np.empty((len(grid.centres), 2), np.int32)
     for i in range(len(labels)):
-        labels[i] = 0 if grid.masked[i] else image.labels[grid.pixels[i, 1], grid.pixels[i, 0]]
-    pale_count, vivid_count, excesses = 0, 0, np.empty(OUTSIDE)
-    for place in range(len(grid.centres)):
-        label = labels[grid.centres[place]]
+        labels[i] = 0 if grid.masked[i] else frame.labels[grid.pixels[i, 1], grid.pixels[i, 0]]
+    by_contrast = np.empty((len(grid.centres), 2), np.int32)
+    by_class = np.empty((len(grid.centres), 2), np.int32)
+    excesses = np.empty(OUTSIDE)
+    contrast_count = class_count = 0
+    for candidate in range(len(grid.centres)):
+        label = labels[grid.centres[candidate]]
         if not label & (GREEN | BLACK):
-            pale[pale_count, PLACE] = place
-            pale[pale_count, PROMISE] = _promise(data, layout, grid, labels, place, excesses)
-            pale_count += pale[pale_count, PROMISE] > 0
+            score = _score_by_contrast(frame, grid, labels, candidate, excesses)
+            by_contrast[contrast_count, _CANDIDATE], by_contrast[contrast_count, _SCORE] = candidate, score
+            contrast_count += score > 0
         if label & VIVID:
-            vivid[vivid_count, PLACE] = place
-            vivid[vivid_count, PROMISE] = _promise_in_colour(grid, labels, place)
-            vivid_count += vivid[vivid_count, PROMISE] > 0
-    return pale[:pale_count], vivid[:vivid_count]
+            score = _score_by_class(grid, labels, candidate)
+            by_class[class_count, _CANDIDATE], by_class[class_count, _SCORE] = candidate, score
+            class_count += score > 0
+    return by_contrast[:contrast_count], by_class[:class_count]
 
 
 @in_place
-def _take_best(ellipses: Array, promising: Array) -> tuple[int, float, float]:
-    """The likeliest place left, or -1, and the middle of those round it. They all go, being the same thing."""
-    best, most = -1, 0
-    for i in range(len(promising)):
-        if promising[i, PROMISE] > most:
-            best, most = promising[i, PLACE], promising[i, PROMISE]
+def _pop_best(ellipses: Array, scored: Array) -> tuple[int, float, float]:
+    """The best candidate left, or -1, and the centroid u, v of those near it. All of their scores are set to 0."""
+    best = -1
+    best_score = 0
+    for i in range(len(scored)):
+        if scored[i, _SCORE] > best_score:
+            best, best_score = scored[i, _CANDIDATE], scored[i, _SCORE]
     if best < 0:
         return best, 0.0, 0.0
-    u, v, out_u, out_v, across_u, across_v = _ellipse(ellipses[best])
-    reach, total, shift_u, shift_v = 1.3 * (out_u * across_v - out_v * across_u), 0.0, 0.0, 0.0
-    for i in range(len(promising)):
-        du, dv = ellipses[promising[i, PLACE], 0] - u, ellipses[promising[i, PLACE], 1] - v
-        if (du * across_v - dv * across_u) ** 2 + (du * out_v - dv * out_u) ** 2 < reach**2:
-            weight = max(promising[i, PROMISE] - 0.8 * most, 0.0)
-            total, shift_u, shift_v = total + weight, shift_u + weight * du, shift_v + weight * dv
-            promising[i, PROMISE] = 0
-    return best, u + shift_u / total, v + shift_v / total
+    u, v, radial_u, radial_v, tangential_u, tangential_v = _ellipse(ellipses[best])
+    # Offsets are taken into the ellipse's axes by Cramer's rule, with the determinant moved into the limit.
+    limit = _SUPPRESSION_RADIUS * (radial_u * tangential_v - radial_v * tangential_u)
+    total = sum_du = sum_dv = 0.0
+    for i in range(len(scored)):
+        other = _ellipse(ellipses[scored[i, _CANDIDATE]])
+        du, dv = other.u - u, other.v - v
+        if (du * tangential_v - dv * tangential_u) ** 2 + (du * radial_v - dv * radial_u) ** 2 < limit**2:
+            weight = max(scored[i, _SCORE] - _CENTROID_FLOOR * best_score, 0.0)
+            total += weight
+            sum_du += weight * du
+            sum_dv += weight * dv
+            scored[i, _SCORE] = 0
+    return best, u + sum_du / total, v + sum_dv / total
 
 
 @in_place
-def _look_around(image: LabelImage, spot: Ellipse, blob: BlobRecord) -> None:
-    carpet = dark = hidden = 0
-    usable = image.usable
-    for k in range(SPOKES):
-        u, v = pixel_of(spot, k, _OUTSIDE)
-        if 0 <= u < usable.shape[1] and 0 <= v < usable.shape[0] and usable[v, u]:
-            colour = image.labels[v, u]
-            carpet, dark = carpet + (colour & GREEN != 0), dark + (colour & BLACK != 0)
-        else:
-            hidden += 1
-    blob.carpet_around, blob.dark_around, blob.hidden_around = carpet / SPOKES, dark / SPOKES, hidden / SPOKES
-
-
-@in_place
-def _fit_spot(
-    data: Array, layout: Layout, image: LabelImage, rays: Array, ball: Ellipse, angle: float, scratch: Array,
-    blob: BlobRecord,
-) -> bool:  # fmt: skip
-    """Fill in `blob` with the spot near where a ball of radius `angle` would show. False if there is none."""
-    spot = scaled(ball, _FIRST_SIZE)
-    for least in _LEAST_OUTLINES:
-        spot, outline, lit, lit_outside, contrast = refine(data, layout, spot, scratch)
-        if outline < least:
-            return False
-    if lit <= _LEAST_LIT:
-        return False
-    blob.width = 2 * angle * math.hypot(spot[4], spot[5]) / math.hypot(ball[4], ball[5])
-    blob.height = 2 * angle * math.hypot(spot[2], spot[3]) / math.hypot(ball[2], ball[3])
-    aim(rays, spot, blob)
-    _look_around(image, spot, blob)
-    blob.colour, blob.contrast, blob.outline, blob.bright_around = SPOT, contrast, outline, lit_outside
-    return bool(blob.elevation < 0)
-
-
-@in_place
-def _is_on_plain_ball(blobs: Array, diameter: float, u: float, v: float) -> bool:
+def _is_on_clear_ball(blobs: Array, diameter: float, u: float, v: float) -> bool:
     for i in range(len(blobs)):
-        if blobs[i].outline and contains(blobs[i], u, v) and is_plain_ball(blobs[i], diameter):
+        if blobs[i].outline and contains(blobs[i], u, v) and is_clear_ball(blobs[i], diameter):
             return True
     return False
 
 
 @compiled
 def add_spots(
-    data: Array, layout: Layout, image: LabelImage, grid: SpotGrid, rays: Array, known: Array, diameter: float
+    frame: LabelledFrame, grid: SpotGrid, known: Array, diameter: float, scratch: Scratch
 ) -> tuple[Array, bool]:
-    """The blobs that are `known`, then the round things that the grid finds; and whether one is like a ball."""
-    (pale, vivid), scratch = _list_promising(data, layout, image, grid), np.empty(SCRATCH_SHAPE)
-    blobs, count, has_rival = np.empty(len(known) + 2 * _MOST_MEASURED, BLOB), len(known), False
+    """An array of `BLOB` with the `known` blobs and then the new finds, and whether one of those is a likely ball."""
+    by_contrast, by_class = _score_candidates(frame, grid)
+    count = len(known)
+    blobs = np.empty(count + 2 * _MAX_FITS, BLOB)
     for i in range(count):
         blobs[i] = known[i]
-    for promising, by_colour in ((vivid, True), (pale, False)):
-        for _ in range(_MOST_MEASURED):
-            best, u, v = _take_best(grid.ellipses, promising)
+    has_likely_ball = False
+    for scored, has_class in ((by_class, True), (by_contrast, False)):
+        for _ in range(_MAX_FITS):
+            best, u, v = _pop_best(grid.ellipses, scored)
             if best < 0:
                 break
-            if _is_on_plain_ball(blobs[:count], diameter, u, v):
+            if _is_on_clear_ball(blobs[:count], diameter, u, v):
                 continue
-            _, _, out_u, out_v, across_u, across_v = _ellipse(grid.ellipses[best])
-            ball, blob = (u, v, out_u, out_v, across_u, across_v), blobs[count]
-            if by_colour:
+            shape = _ellipse(grid.ellipses[best])
+            ball = Ellipse(u, v, shape.radial_u, shape.radial_v, shape.tangential_u, shape.tangential_v)
+            blob = blobs[count]
+            if has_class:
                 column, row = grid.pixels[grid.centres[best]]
-                colour = image.labels[row, column]
-                colour = ORANGE if colour & ORANGE else colour
-                is_found = fit_patch(data, layout, image, rays, ball, int(colour), scratch, blob)
+                label = frame.labels[row, column]
+                label = ORANGE if label & ORANGE else label  # a blob has one class, where a pixel may be yellow too
+                is_found = fit_patch(frame, ball, int(label), scratch, blob)
             else:
-                is_found = _fit_spot(data, layout, image, rays, ball, grid.angles[best], scratch, blob)
+                is_found = fit_spot(frame, ball, grid.angular_radii[best], scratch, blob)
             if is_found:
                 count += 1
-                is_clean = blob.outline - (0.0 if by_colour else blob.bright_around) > 0.6
-                has_rival |= is_clean and is_ball_sized(blob, diameter, 1.6)
-    return blobs[:count], has_rival
+                clean_outline = blob.outline - (0.0 if has_class else blob.bright_around)
+                has_likely_ball |= clean_outline > _LIKELY_OUTLINE and is_ball_sized(blob, diameter, _LIKELY_SIZE_RATIO)
+    return blobs[:count], has_likely_ball

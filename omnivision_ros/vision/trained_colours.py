@@ -13,31 +13,32 @@ from omnivision_ros.vision.colours import TABLE_SHAPE, UNDECIDED, Colour
 UNPAINTED, OTHER = 0, 255  # labels beside the `Colour`s. `OTHER` marks what must have no class
 LABELS = {name.lower(): colour.value for name, colour in Colour.__members__.items()} | {"other": OTHER}
 ALL = "all"  # the histogram of whole frames, painted or not
-BINS = (32, 64, 64)  # colour files depend on these
-USUAL_RATIO, RATIO_LIMITS = 3.0, (1.0, 1000.0)
-_ENTRIES = LABELS | {"other": 0}
+BINS = (32, 64, 64)  # along Y, U and V; colour files depend on these
+DEFAULT_RATIO = 3.0
+RATIO_LIMITS = (1.0, 1000.0)
+_ENTRIES = LABELS | {"other": 0}  # what each label becomes in the colour table
 
 
 def _bins_of(frame: Frame) -> Array:
-    """Each pixel's bin, from the very values that the segmenter reads."""
+    """Each pixel's bin, from the same values that the segmenter reads."""
     rows, columns = np.indices((frame.height, frame.width), np.uint16).reshape(2, -1)
     yuv = read_pixels(frame.data, frame.layout, np.column_stack([columns, rows]))
     return np.ravel_multi_index(tuple(yuv[:, k] // (256 // count) for k, count in enumerate(BINS)), BINS)
 
 
 def _likelihoods(counts: Array) -> Array:
-    """Smoothed, most of all in brightness, so that a few strokes cover the shades between them."""
-    shares = counts / counts.sum()
+    """The normalised histogram after binomial smoothing, twice along Y, so that strokes cover the shades between."""
+    density = counts / counts.sum()
     for axis in (0, 0, 1, 2):
-        padded = np.pad(np.moveaxis(shares, axis, 0), ((1, 1), (0, 0), (0, 0)), "edge")
-        shares = np.moveaxis((padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4, 0, axis)
-    return shares
+        padded = np.pad(np.moveaxis(density, axis, 0), ((1, 1), (0, 0), (0, 0)), "edge")
+        density = np.moveaxis((padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4, 0, axis)
+    return density
 
 
 class TrainedColours:
     """A colour takes a class where it is `ratio` times as likely in that class as in any other."""
 
-    def __init__(self, ratio: float = USUAL_RATIO, histograms: Mapping[str, Array] | None = None) -> None:
+    def __init__(self, ratio: float = DEFAULT_RATIO, histograms: Mapping[str, Array] | None = None) -> None:
         if not RATIO_LIMITS[0] <= ratio <= RATIO_LIMITS[1]:
             raise InputError(f"the ratio must lie between {RATIO_LIMITS[0]:g} and {RATIO_LIMITS[1]:g}, not {ratio:g}")
         self.ratio = ratio
@@ -59,37 +60,38 @@ class TrainedColours:
         if len(unknown := np.setdiff1d(labels, [UNPAINTED, *LABELS.values()])):
             raise InputError(f"the labels hold {unknown[0]}, which is no colour class")
         bins = _bins_of(frame)
-        for name, chosen in ({name: bins[labels.ravel() == x] for name, x in LABELS.items()} | {ALL: bins}).items():
+        bins_by_name = {name: bins[labels.ravel() == label] for name, label in LABELS.items()} | {ALL: bins}
+        for name, chosen in bins_by_name.items():
             if len(chosen):
                 counts = np.bincount(chosen, minlength=np.prod(BINS)).reshape(BINS)
                 self.histograms[name] = self.histograms.get(name, 0) + counts
 
-    def _verdicts(self) -> Array:
+    def _bin_classes(self) -> Array:
         """The class of each bin, or `UNDECIDED`."""
-        verdicts = np.full(BINS, UNDECIDED, np.uint8)
+        classes = np.full(BINS, UNDECIDED, np.uint8)
         if not self.painted:
-            return verdicts
+            return classes
         likelihoods = np.array([_likelihoods(self.histograms[name]) for name in self.painted])
-        # Any colour at all is the last rival, so a class with no other to beat still ends somewhere.
+        # The uniform distribution always competes, so that a class is bounded even if it is the only one.
         runner_up = np.sort(likelihoods, axis=0)[-2] if len(likelihoods) > 1 else 0.0
-        rival = np.maximum(runner_up, 1 / verdicts.size)
-        # A stroke that slips off the ball holds carpet too, but less of it than the frames at large do.
-        least = np.maximum(self.ratio * rival, _likelihoods(self.histograms[ALL]))
+        competitor = np.maximum(runner_up, 1 / classes.size)
+        # A stroke that slips off the ball holds carpet too, but less of it than the whole frames do.
+        threshold = np.maximum(self.ratio * competitor, _likelihoods(self.histograms[ALL]))
         for name, likelihood in zip(self.painted, likelihoods, strict=True):
-            verdicts[likelihood >= least] = _ENTRIES[name]
-        return verdicts
+            classes[likelihood >= threshold] = _ENTRIES[name]
+        return classes
 
     def shares_learned(self) -> dict[str, float]:
         """The share of each class's painted pixels that now get that class."""
-        verdicts = self._verdicts()
+        classes = self._bin_classes()
         return {
-            name: float(self.histograms[name][verdicts == _ENTRIES[name]].sum() / count)
+            name: float(self.histograms[name][classes == _ENTRIES[name]].sum() / count)
             for name, count in self.painted.items()
         }
 
     def table_entries(self) -> Array:
-        """For `ColourTable`: `UNDECIDED` where the automatic colours are to judge."""
-        entries = np.moveaxis(self._verdicts(), 0, 2)
+        """For `ColourTable`: `UNDECIDED` where the automatic colours apply."""
+        entries = np.moveaxis(self._bin_classes(), 0, 2)
         for axis, size in enumerate(TABLE_SHAPE):
             entries = entries.repeat(size // entries.shape[axis], axis)
         return entries.ravel()

@@ -17,7 +17,7 @@ from omnivision_ros.geometry.rig_writer import save_rig
 from omnivision_ros.support.errors import InputError
 
 FORMATS = Path(__file__).parents[1] / "formats" / "v1"
-PLACE = (1.0, 0.5)
+POINT = (1.0, 0.5)
 
 
 @pytest.fixture(params=["mirror", "radial", "central", "downward"])
@@ -27,26 +27,26 @@ def rig(request):
     return load_rig(FORMATS / f"{request.param}.yaml")
 
 
-def dot_at(rig, place):
+def dot_at(rig, point):
     v, u = np.indices((rig.height, rig.width))
-    centre = rig.floor_to_pixel(place)
+    centre = rig.floor_to_pixel(point)
     glow = 255 * np.exp(-((u - centre[0]) ** 2 + (v - centre[1]) ** 2) / 8)
     return np.dstack([glow.astype(np.uint8)] * 3)
 
 
-def middle_of(weights):
+def centroid_of(weights):
     moments = cv2.moments(weights.astype(np.float32))
     return np.array([moments["m10"], moments["m01"]]) / moments["m00"]
 
 
 def test_the_birds_eye_view_has_forward_up_and_2_cm_to_a_pixel(rig):
-    picture = FloorViews(rig).draw("birds_eye", dot_at(rig, PLACE))
-    assert middle_of(picture[..., 0]) == pytest.approx((299.5 - 25, 299.5 - 50), abs=0.4)
+    picture = FloorViews(rig).draw("birds_eye", dot_at(rig, POINT))
+    assert centroid_of(picture[..., 0]) == pytest.approx((299.5 - 25, 299.5 - 50), abs=0.4)
 
 
 def test_the_panorama_has_left_on_the_left_and_the_far_floor_higher(rig):
     views = FloorViews(rig)
-    near, far = (middle_of(views.draw("panorama", dot_at(rig, (x, x)))[..., 0]) for x in (0.5, 1.0))
+    near, far = (centroid_of(views.draw("panorama", dot_at(rig, (x, x)))[..., 0]) for x in (0.5, 1.0))
     assert near[0] == pytest.approx(539.5 - 3 * 45, abs=1.5) and far[1] < near[1] - 10
     assert views.camera_pixels("panorama", far[None])[0] == pytest.approx(rig.floor_to_pixel((1, 1)), abs=0.5)
 
@@ -60,24 +60,24 @@ def test_the_grid_has_lines_every_half_metre_and_leaves_the_image_alone(rig):
 
 
 def test_each_trim_does_the_same_to_every_model(rig):
-    pixel = rig.floor_to_pixel(PLACE)
+    pixel = rig.floor_to_pixel(POINT)
     assert trimmed(rig, {"u": 0}) is rig
-    assert trimmed(rig, {"u": 3, "v": -2}).floor_to_pixel(PLACE) == pytest.approx(np.add(pixel, (3, -2)))
-    reach = math.dist(trimmed(rig, {"scale": 5}).floor_to_pixel(PLACE), rig.lens_pixel)
-    assert reach / math.dist(pixel, rig.lens_pixel) == pytest.approx(1.05, abs=0.005)
+    assert trimmed(rig, {"u": 3, "v": -2}).floor_to_pixel(POINT) == pytest.approx(np.add(pixel, (3, -2)))
+    radius = math.dist(trimmed(rig, {"scale": 5}).floor_to_pixel(POINT), rig.lens_pixel)
+    assert radius / math.dist(pixel, rig.lens_pixel) == pytest.approx(1.05, abs=0.005)
     raised = trimmed(rig, {"height": 10}).pixel_to_floor(pixel)
-    assert raised == pytest.approx(np.multiply(PLACE, 1 + 0.1 / rig.viewpoint_height), abs=0.01)
-    turned = Pose(0, 0, math.radians(90)).transform_point(*PLACE)
+    assert raised == pytest.approx(np.multiply(POINT, 1 + 0.1 / rig.viewpoint_height), abs=0.01)
+    turned = Pose(0, 0, math.radians(90)).transform_point(*POINT)
     assert trimmed(rig, {"yaw": 90}).pixel_to_floor(pixel) == pytest.approx(turned, abs=0.01)
     for knob, axis in (("roll", (1, 0, 0)), ("pitch", (0, 1, 0))):
         before, after = (each.rays(pixel[None])[1][0] for each in (rig, trimmed(rig, {knob: 1})))
         assert after - before == pytest.approx(math.radians(1) * np.cross(axis, before), abs=1e-3)
 
 
-def test_a_trimmed_rig_can_be_saved_and_a_wild_trim_is_refused(rig, tmp_path):
+def test_a_trimmed_rig_can_be_saved_and_an_excessive_trim_is_refused(rig, tmp_path):
     moved = trimmed(rig, {name: knob.reach / 2 for name, knob in KNOBS.items()})
     save_rig(moved, tmp_path / "rig.yaml")
-    assert load_rig(tmp_path / "rig.yaml").floor_to_pixel(PLACE) == pytest.approx(moved.floor_to_pixel(PLACE))
+    assert load_rig(tmp_path / "rig.yaml").floor_to_pixel(POINT) == pytest.approx(moved.floor_to_pixel(POINT))
     for trim in ({"u": 31}, {"yaw": math.nan}, {"depth": 1}):
         with pytest.raises(InputError):
             trimmed(rig, trim)

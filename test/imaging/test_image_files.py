@@ -58,7 +58,7 @@ def test_a_grey_picture_in_a_colour_format_counts_as_grey_but_a_dark_one_does_no
         [WHITE] * 3 + [MASK],
         [~WHITE] * 3 + [~MASK],
     ],
-    ids=["grey", "ones", "16 bits", "opaque", "white on glass", "black on glass"],
+    ids=["grey", "ones", "16 bits", "opaque", "white on transparent", "black on transparent"],
 )
 def test_a_mask_reads_the_same_however_it_was_painted(tmp_path, planes):
     saved(tmp_path / "MASK.PNG", np.dstack(planes))
@@ -89,7 +89,7 @@ JPEG_OPTIONS = [[], [cv2.IMWRITE_JPEG_OPTIMIZE, 1], [cv2.IMWRITE_JPEG_RST_INTERV
 
 
 @pytest.mark.parametrize("options", JPEG_OPTIONS, ids=str)
-def test_a_jpeg_with_bytes_lost_zeroed_or_repeated_is_refused_without_a_word_from_libjpeg(capfd, options):
+def test_a_jpeg_with_bytes_lost_zeroed_or_repeated_is_refused_with_no_warning_from_libjpeg(capfd, options):
     data = cv2.imencode(".jpg", TEXTURE, options)[1].tobytes()
     for at in range(1000, len(data) - 1100, 2003):
         for filling in (b"", bytes(1000), 2 * data[at : at + 1000]):

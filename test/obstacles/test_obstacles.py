@@ -27,15 +27,15 @@ def scanned(*circles):
     return Features(0.0, points[:0], points[:0], points, ranges, ())
 
 
-def assert_found(obstacles, places, within):
-    assert len(obstacles) == len(places)
-    assert all(min(math.dist(place[:2], obstacle[:2]) for obstacle in obstacles) < within for place in places)
+def assert_found(obstacles, positions, within):
+    assert len(obstacles) == len(positions)
+    assert all(min(math.dist(position[:2], obstacle[:2]) for obstacle in obstacles) < within for position in positions)
 
 
 @given(floats(0.8, 6), floats(-math.pi, math.pi))
-def test_one_robot_is_one_obstacle_at_any_bearing_even_across_the_seam(reach, bearing):
-    robot = reach * math.cos(bearing), reach * math.sin(bearing), 0.25
-    assert_found(ObstacleDetector(FIELD).process(scanned(robot)), [robot], 0.03 + 0.012 * reach)
+def test_one_robot_is_one_obstacle_at_any_bearing_even_across_the_seam(distance, bearing):
+    robot = distance * math.cos(bearing), distance * math.sin(bearing), 0.25
+    assert_found(ObstacleDetector(FIELD).process(scanned(robot)), [robot], 0.03 + 0.012 * distance)
 
 
 @pytest.mark.parametrize("count", [2, 3])
@@ -59,11 +59,11 @@ def test_what_stands_off_the_field_is_left_out_only_with_a_pose():
     assert [len(detector.process(features, pose)) for pose in (None, Pose(0, 3, 0), Pose(0, 5.5, 0))] == [1, 1, 0]
 
 
-def test_a_doubtful_thing_counts_only_where_the_pose_puts_it_on_the_field():
-    detector, sure = ObstacleDetector(FIELD), scanned((0, 2, 0.25))
-    doubtful = replace(sure, wall_points=sure.obstacle_points)
+def test_an_uncertain_thing_counts_only_where_the_pose_puts_it_on_the_field():
+    detector, certain = ObstacleDetector(FIELD), scanned((0, 2, 0.25))
+    uncertain = replace(certain, wall_points=certain.obstacle_points)
     poses = None, Pose(0, 3, 0), Pose(0, 4.3, 0)
-    assert [[len(detector.process(each, pose)) for pose in poses] for each in (sure, doubtful)] == [
+    assert [[len(detector.process(each, pose)) for pose in poses] for each in (certain, uncertain)] == [
         [1, 1, 1],
         [0, 1, 0],
     ]
@@ -88,10 +88,10 @@ def test_with_a_pose_the_side_of_a_goal_is_no_obstacle_but_the_keeper_beside_it_
     assert_found(detector.process(features, pose), [(3.0, -0.7)], 0.1)
 
 
-def test_robots_in_a_frame_are_placed_even_when_they_touch_or_stand_behind_a_post():
-    places = [(2.0, 0.0), (2.0, 0.5), (-1.5, 0.0), (-1.0, -3.0), (-2.5, 4.0)]
-    scene = Scene(POSE, None, tuple(Robot(*POSE.transform_point(*place)) for place in places))
-    assert_found(pipeline().process(frame_of(scene)).obstacles, places, 0.12)
+def test_robots_in_a_frame_are_located_even_when_they_touch_or_stand_behind_a_post():
+    positions = [(2.0, 0.0), (2.0, 0.5), (-1.5, 0.0), (-1.0, -3.0), (-2.5, 4.0)]
+    scene = Scene(POSE, None, tuple(Robot(*POSE.transform_point(*position)) for position in positions))
+    assert_found(pipeline().process(frame_of(scene)).obstacles, positions, 0.12)
 
 
 def test_scan_holds_ranges_and_infinity_where_nothing_stands():
@@ -100,20 +100,20 @@ def test_scan_holds_ranges_and_infinity_where_nothing_stands():
 
 
 def test_a_covered_lens_is_no_ring_of_robots():
-    made = pipeline()
-    assert made.process(frame_of()).obstacles
-    result = made.process(frame_of(SCENE._replace(light=(0.0, 0.0, 0.0)), 0.03))
+    running = pipeline()
+    assert running.process(frame_of()).obstacles
+    result = running.process(frame_of(SCENE._replace(light=(0.0, 0.0, 0.0)), 0.03))
     assert not result.obstacles and not any(bumper.pressed for bumper in result.readings.bumpers)
     assert np.isnan(result.features.clear_ranges).all()
 
 
-# A robot's range and its place within its own eighth of the circle, so that none hides another.
+# A robot's range and its position within its own eighth of the circle, so that none hides another.
 crowds = lists(tuples(integers(0, 7), floats(1.5, 5), floats(-0.1, 0.1)), max_size=8, unique_by=lambda robot: robot[0])
 
 
 def circles(crowd, turn):
-    bearings = [(reach, sector * math.tau / 8 + aside + turn) for sector, reach, aside in crowd]
-    return [(reach * math.cos(bearing), reach * math.sin(bearing), 0.25) for reach, bearing in bearings]
+    bearings = [(distance, sector * math.tau / 8 + aside + turn) for sector, distance, aside in crowd]
+    return [(distance * math.cos(bearing), distance * math.sin(bearing), 0.25) for distance, bearing in bearings]
 
 
 @given(crowds, floats(-math.pi, math.pi))
@@ -127,4 +127,4 @@ def test_turning_the_robot_by_whole_rays_only_turns_the_obstacles(crowd, rays):
     detector, turn = ObstacleDetector(FIELD), math.radians(rays)
     before, after = (detector.process(scanned(*circles(crowd, 1e-3 + angle))) for angle in (0, turn))
     turned = [complex(obstacle.x, obstacle.y) * np.exp(1j * turn) for obstacle in before]
-    assert_found(after, [(place.real, place.imag) for place in turned], 1e-3)
+    assert_found(after, [(position.real, position.imag) for position in turned], 1e-3)

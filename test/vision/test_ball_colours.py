@@ -22,14 +22,13 @@ def readings_of(scene, field="msl18", **settings):
 
 
 def error_of(scene, field="msl18", **settings):
-    """How far from the ball one is reported, over its distance."""
+    """The error of the reported ball's position, over its range."""
     ball = readings_of(scene, field, **settings).ball
     return math.dist(scene.pose.transform_point(*ball[:2]), scene.ball) / math.hypot(*ball[:2]) if ball else math.inf
 
 
-@pytest.mark.parametrize(
-    "hue", [0, 20, 40, 60, 185, 205, 235, 265, 300, 330, 345]
-)  # 40, 205, 265, 345 part two classes
+# The hues 40, 205, 265 and 345 lie on the border between two classes.
+@pytest.mark.parametrize("hue", [0, 20, 40, 60, 185, 205, 235, 265, 300, 330, 345])
 def test_a_ball_of_any_hue_but_green_is_found_in_a_hall(hue):
     for place in ((0.44, 0.03), (-0.5, -4.5)):
         assert error_of(HALL._replace(ball=POSE.transform_point(*place), ball_colour=of_hue(hue))) < 0.03
@@ -56,9 +55,10 @@ def test_a_ball_is_found_that_a_robot_holds_even_in_a_shirt_of_its_colour(robot,
 
 @pytest.mark.parametrize("colour", ["orange", "yellow", "pink", "blue"])
 def test_shirts_markers_trousers_and_shoes_are_no_ball(colour):
-    for reach in (1.0, 2.5, 5.0):
+    for distance in (1.0, 2.5, 5.0):
         places = [
-            POSE.transform_point(reach * math.cos(turn), reach * math.sin(turn)) for turn in np.arange(5) * 1.26 + 0.2
+            POSE.transform_point(distance * math.cos(bearing), distance * math.sin(bearing))
+            for bearing in np.arange(5) * 1.26 + 0.2
         ]
         robots = (
             Robot(*places[0], colour),
@@ -78,10 +78,10 @@ def test_ball_colour_takes_its_own_colour_and_refuses_a_far_one(colour):
 
 @pytest.mark.parametrize("colour", ["orange", "blue"])
 def test_a_ball_in_the_air_gives_a_ray_if_it_has_the_colour_last_seen_on_the_floor(colour):
-    made, on_floor = pipeline(start=POSE), Scene(POSE, POSE.transform_point(2.0, 0.5), ball_colour=colour)
+    running, on_floor = pipeline(start=POSE), Scene(POSE, POSE.transform_point(2.0, 0.5), ball_colour=colour)
     in_air = on_floor._replace(ball_height=0.55)
     scenes = on_floor, in_air, in_air._replace(ball_colour="magenta")
-    _, flying, other = (made.process(frame_of(scene, i * PERIOD)).readings for i, scene in enumerate(scenes))
+    _, flying, other = (running.process(frame_of(scene, i * PERIOD)).readings for i, scene in enumerate(scenes))
     assert flying.ball is None and other.ball_ray is None
     assert (flying.ball_ray.bearing, flying.ball_ray.distance) == pytest.approx((math.atan2(0.5, 2), 2.07), rel=0.1)
 

@@ -1,4 +1,4 @@
-"""Balls that their colour does not give away."""
+"""Balls that have no vivid colour, and so must be found by their shape."""
 
 import itertools
 import math
@@ -21,7 +21,7 @@ from omnivision_ros.vision.features import SPOT, Features
 from omnivision_ros.vision.segmenter import Segmenter
 
 WHITE, DARK = (205, 210, 210), (25, 25, 25)
-LOOKS = {  # the colours of the skin and of twelve patches on it
+APPEARANCES = {  # the colours of the skin and of twelve patches on it
     "pale": ((175, 205, 215),) * 2,
     "overexposed": ((330, 420, 600),) * 2,
     "black patches": (WHITE, DARK),
@@ -33,14 +33,14 @@ PATCHES = np.array([np.roll(corner, k) for corner in CORNERS for k in range(3)])
 EMPTY = Scene(POSE)
 
 
-def with_ball(image, place, look="pale", radius=0.11):
-    """A ball at a place in the robot's frame, lit from above."""
-    origins, directions = RIG.ray_table[..., :3] - (*place, radius), RIG.ray_table[..., 3:]
+def with_ball(image, position, appearance="pale", radius=0.11):
+    """A ball at a position in the robot's frame, lit from above."""
+    origins, directions = RIG.ray_table[..., :3] - (*position, radius), RIG.ray_table[..., 3:]
     along = -(origins * directions).sum(axis=2)
     depth = np.nan_to_num(along**2 - (origins**2).sum(axis=2) + radius**2, nan=-1)
     hit = (depth > 0) & (along > 0)
     normals = (origins[hit] + (along[hit] - np.sqrt(depth[hit]))[:, None] * directions[hit]) / radius
-    skin, patch = LOOKS[look]
+    skin, patch = APPEARANCES[appearance]
     colours = np.where((normals @ PATCHES.T).max(axis=1)[:, None] > 0.96, patch, skin)
     painted = image.copy()
     painted[hit] = (colours * (0.7 + 0.3 * normals[:, 2:])).clip(0, 255)
@@ -56,14 +56,14 @@ def likeness_of(blob):
     return max((sighting.likeness for sighting in sightings_of(features, Wanted(VIVID, 0.11, 0.0), False)), default=0.0)
 
 
-def is_near(ball, place):
-    return ball is not None and math.dist(ball[:2], place) < 0.03 * math.hypot(*place) + 0.01
+def is_near(ball, position):
+    return ball is not None and math.dist(ball[:2], position) < 0.03 * math.hypot(*position) + 0.01
 
 
-@pytest.mark.parametrize("look", LOOKS)
-@pytest.mark.parametrize("place", [(0.45, 0.02), (-1.0, 0.8), (2.2, 0.6), (-0.5, -4.0)])
-def test_a_ball_of_any_look_is_placed_within_three_percent(place, look):
-    assert is_near(ball_in(with_ball(render(EMPTY), place, look)), place)
+@pytest.mark.parametrize("appearance", APPEARANCES)
+@pytest.mark.parametrize("position", [(0.45, 0.02), (-1.0, 0.8), (2.2, 0.6), (-0.5, -4.0)])
+def test_a_ball_of_any_appearance_is_located_within_three_percent(position, appearance):
+    assert is_near(ball_in(with_ball(render(EMPTY), position, appearance)), position)
 
 
 @pytest.mark.parametrize("hall", [{"carpet": (50, 104, 92)}, {"carpet": (110, 92, 40)}], ids=["olive", "blue teal"])
@@ -74,8 +74,8 @@ def test_a_pale_ball_is_found_on_other_carpets(hall):
 @pytest.mark.parametrize("on_field", [(0.0, 3.5), (0.0, 4.6), (0.14, 3.0)])
 def test_a_white_ball_is_found_on_a_line(on_field):
     pose = Pose(-1.5, 3.4, 0.3)
-    place = seen_from(pose, on_field)
-    assert is_near(ball_in(with_ball(render(Scene(pose)), place, "black patches"), pose), place)
+    position = seen_from(pose, on_field)
+    assert is_near(ball_in(with_ball(render(Scene(pose)), position, "black patches"), pose), position)
 
 
 @pytest.mark.parametrize("encoding", ["yuyv", "nv12", "bayer_rggb8"])
@@ -95,9 +95,9 @@ def test_lines_goals_and_robots_are_no_ball_from_anywhere_on_the_field():
     assert 0 < max(likeness) < 0.45
 
 
-@pytest.mark.parametrize("reach", [0.8, 1.5, 3.0])
-def test_a_flat_penalty_mark_is_no_ball(reach):
-    mark = np.hypot(*np.moveaxis(RIG.floor_map() - (reach, 0.3), 2, 0)) < 0.075
+@pytest.mark.parametrize("distance", [0.8, 1.5, 3.0])
+def test_a_flat_penalty_mark_is_no_ball(distance):
+    mark = np.hypot(*np.moveaxis(RIG.floor_map() - (distance, 0.3), 2, 0)) < 0.075
     assert ball_in(np.where(mark[..., None], np.uint8(215), render(EMPTY))) is None
 
 
@@ -122,9 +122,9 @@ def test_a_coloured_ball_wins_over_a_pale_one_and_ball_colour_rules_the_pale_one
 
 def test_a_coloured_spare_off_the_field_hides_a_pale_ball_for_half_a_second_at_most():
     pose = Pose(-3.0, 4.5, 0.4)
-    made, spare = pipeline(start=pose), render(Scene(pose, (-2.0, 6.7)))
+    running, spare = pipeline(start=pose), render(Scene(pose, (-2.0, 6.7)))
     images = [spare] + [with_ball(spare, (1.0, -1.5))] * 18
-    balls = [made.process(Frame.from_bgr(image, i * PERIOD)).readings.ball for i, image in enumerate(images)]
+    balls = [running.process(Frame.from_bgr(image, i * PERIOD)).readings.ball for i, image in enumerate(images)]
     assert balls[1] is None and all(is_near(ball, (1.0, -1.5)) for ball in balls[15:])
 
 

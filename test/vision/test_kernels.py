@@ -25,9 +25,19 @@ from omnivision_ros.support.intrinsics import find_byte
 from omnivision_ros.team.assignment import cheapest_columns
 from omnivision_ros.vision import runs as run_kernels
 from omnivision_ros.vision.blobs import find_blobs
-from omnivision_ros.vision.colours import BLUE, GREEN, HIDDEN, ORANGE, VIVID, YELLOW, ColourTable, Palette, decide
+from omnivision_ros.vision.colours import (
+    BLUE,
+    GREEN,
+    HIDDEN,
+    ORANGE,
+    VIVID,
+    YELLOW,
+    ColourTable,
+    Palette,
+    classify_colour,
+)
 from omnivision_ros.vision.features import BLOB, Blobs, Features
-from omnivision_ros.vision.label_image import LabelImage, fill_labels
+from omnivision_ros.vision.label_image import LabelImage, fill_labels, labelled_frame
 from omnivision_ros.vision.line_points import mark_rises
 from omnivision_ros.vision.scanlines import Samples, plan_scanlines, read_scanlines
 from omnivision_ros.vision.segmenter import Segmenter
@@ -54,13 +64,15 @@ def all_pixels(frame):
 
 def labelled(labels):
     image = LabelImage.of(np.ones(labels.shape, bool))
-    image.labels[:], image.in_row[:] = labels, VIVID
+    image.labels[:], image.row_labels[:] = labels, VIVID
     return image
 
 
 def blobs_of(labels):
-    frame, room = Frame.black(RIG.width, RIG.height), run_kernels.room_for_runs(RIG.width, RIG.height)
-    return Blobs(find_blobs(frame.data, frame.layout, labelled(labels), RIG.ray_table, room))
+    image = labelled(labels)
+    frame = labelled_frame(Frame.black(RIG.width, RIG.height), image, RIG.ray_table)
+    runs = run_kernels.allocate_runs(RIG.width, RIG.height)
+    return Blobs(find_blobs(frame, runs[: run_kernels.find_runs(image, runs)]))
 
 
 def test_find_byte_gives_the_first_match_or_the_stop(random):
@@ -85,23 +97,26 @@ def test_video_range_is_stretched_to_the_full_range(random):
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_the_label_image_holds_each_usable_pixels_brightness_and_class(random, encoding):
-    frame, colours = noise_frame(random, encoding), ColourTable()
+    frame = noise_frame(random, encoding)
+    colours = ColourTable()
     usable = (random.random((14, 17)) < 0.7).repeat(6, 1)
     image = LabelImage.of(usable)
     fill_labels(frame.data, frame.layout, colours.entries, PALETTE, image)
     yuv = all_pixels(frame)[usable]
-    middles = yuv // (4, 2, 2) * (4, 2, 2) + (1.5, 1.0, 1.0)
-    assert image.labels[usable].tolist() == [decide(*colour, PALETTE) for colour in middles.tolist()]
+    bin_centres = yuv // (4, 2, 2) * (4, 2, 2) + (1.5, 1.0, 1.0)
+    assert image.labels[usable].tolist() == [classify_colour(*colour, PALETTE) for colour in bin_centres.tolist()]
     assert (image.pixels[usable] & 255 == yuv[:, 0]).all() and not image.labels[~usable].any()
-    assert (image.in_row == np.bitwise_or.reduce(image.labels, axis=1)).all()
+    assert (image.row_labels == np.bitwise_or.reduce(image.labels, axis=1)).all()
 
 
 def test_scanlines_take_their_pixels_from_the_label_image(random):
-    (scan, *selections), image = plan_scanlines(RIG, 90, 12), LabelImage.of(RIG.usable)
+    scan, *selections = plan_scanlines(RIG, 90, 12)
+    image = LabelImage.of(RIG.usable)
     image.pixels[:] = random.integers(0, 1 << 16, image.pixels.shape) * RIG.usable
-    samples, (u, v) = Samples.of(scan), scan.pixels.T
-    for chosen in selections:
-        read_scanlines(image, scan, samples, chosen)
+    samples = Samples.of(scan)
+    u, v = scan.pixels.T
+    for selection in selections:
+        read_scanlines(image.pixels, scan, samples, selection)
     assert (samples.luma == image.pixels[v, u] & 255).all()
     assert (samples.labels == np.where(scan.masked, HIDDEN, image.labels[v, u].astype(int))).all()
 
@@ -130,7 +145,7 @@ def test_connected_runs_are_opencvs_connected_components(random):
     vivid = cv2.blur(random.random((60, 90)), (5, 3)) > 0.52
     runs = np.empty((vivid.size, run_kernels.RUN_COLUMNS), np.int32)
     runs = runs[: run_kernels.find_runs(labelled(vivid * BLUE), runs)]
-    runs[:, run_kernels.KEY] = BLUE
+    runs[:, run_kernels.GROUP] = BLUE
     run_kernels.connect(runs)
     ours = np.zeros(vivid.shape, int)
     for row, start, stop, _, _, root, _ in runs:
@@ -221,7 +236,7 @@ def test_the_median_is_numpys(random):
         assert _median(values, np.empty(count)) == pytest.approx(np.median(values))
 
 
-def test_bodies_are_kept_by_their_width_range_and_place(random):
+def test_bodies_are_kept_by_their_width_range_and_position(random):
     distances, rays = random.uniform(4, 9.5, 30), random.integers(1, 7, 30)  # one body in every 12 degrees
     ranges = np.where(np.arange(12) < rays[:, None], distances[:, None], 20.0).ravel()
     bearings = np.linspace(-math.pi, math.pi, 360, endpoint=False)
@@ -231,13 +246,13 @@ def test_bodies_are_kept_by_their_width_range_and_place(random):
     bodies = cluster_obstacles(points, ranges, 0.2, 0.6, 8.0)
     places, width = np.column_stack([bodies["x"], bodies["y"]]), bodies["width"]
     distance = np.hypot(*places.T)
-    could_be = (bodies["cluster_width"] <= 0.5) & (width >= 0.2) & (width / distance > math.radians(1.5))
+    is_plausible = (bodies["cluster_width"] <= 0.5) & (width >= 0.2) & (width / distance > math.radians(1.5))
     on_field = (np.abs(POSE.transform(places)) <= (6.6, 4.6)).all(axis=1)
-    for pose, expected in ((POSE, could_be & on_field), ([math.nan] * 3, could_be)):
+    for pose, expected in ((POSE, is_plausible & on_field), ([math.nan] * 3, is_plausible)):
         limits = Limits(0.6, 0.2, 0.2, 0.5, 8.0, 0.6, 6.0, 4.0)
         kept = select_obstacles(points, points[:0], ranges, limits, np.empty((0, 2)), tuple(pose))
         assert np.array_equal(kept, bodies[expected])
-    assert 2 < (could_be & on_field).sum() < could_be.sum() < len(bodies)
+    assert 2 < (is_plausible & on_field).sum() < is_plausible.sum() < len(bodies)
 
 
 def test_a_robot_wears_the_largest_patch_that_no_nearer_robot_could_wear(random):
@@ -257,7 +272,7 @@ def test_a_robot_wears_the_largest_patch_that_no_nearer_robot_could_wear(random)
     assert markers_of(places, blobs).tolist() == expected.tolist() and 10 < worn.sum() < fits.sum()
 
 
-def test_each_bumper_feels_the_second_nearest_point_of_its_sector(random):
+def test_each_bumper_reports_the_second_nearest_point_of_its_sector(random):
     points = random.uniform(-3, 3, (300, 4))
     bumpers = read_bumpers(Features(0.0, points[:0], points[:100], points[100:], np.empty(0), ()), math.pi, 1.0)
     sectors = np.floor(9 * (0.5 - np.arctan2(points[:, 1], points[:, 0]) / math.pi))

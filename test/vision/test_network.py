@@ -63,8 +63,8 @@ def test_the_compiled_network_gives_what_plain_numpy_does_in_every_frame():
 def test_a_sample_of_the_panorama_shows_the_floor_at_its_tilt_and_bearing():
     panorama, frame = plan_panorama(RIG), frame_of()
     read_panorama(frame.data, frame.layout, panorama)
-    assert (read_pixels(frame.data, frame.layout, panorama.pixels) == panorama.yuv.T)[~panorama.is_unseen].all()
-    floor = RIG.pixel_to_floor(panorama.places[:45]) @ (1, 1j)
+    assert (read_pixels(frame.data, frame.layout, panorama.pixels) == panorama.yuv.T)[~panorama.is_masked].all()
+    floor = RIG.pixel_to_floor(panorama.positions[:45]) @ (1, 1j)
     assert floor == pytest.approx(RIG.viewpoint_height * np.tan(TILTS[:45, None]) * np.exp(1j * BEARINGS), abs=2e-3)
 
 

@@ -65,9 +65,9 @@ def test_all_eight_colours_are_told_apart_with_no_colour_file(hall):
 
 
 def test_colours_keep_up_when_the_light_halves_doubles_and_turns_warm():
-    made = pipeline(start=POSE)
+    running = pipeline(start=POSE)
     for index, light in enumerate([(1, 1, 1), (0.5, 0.5, 0.5), (1.1, 1.1, 1.1), (0.6, 0.85, 1.0), (1, 1, 1)]):
-        result = made.process(frame_of(SCENE._replace(light=light), index * PERIOD))
+        result = running.process(frame_of(SCENE._replace(light=light), index * PERIOD))
         assert is_at(result.estimate.pose, POSE) and len(result.obstacles) == 2
         assert math.dist(result.readings.ball[:2], seen_from(POSE, SCENE.ball)) < 0.05
 
@@ -95,7 +95,7 @@ def test_a_frame_with_no_field_gives_nothing_and_the_next_works(kind):
         "noise": np.random.default_rng(0).integers(0, 256, (480, 640, 3)),
         "stripes": np.where(np.arange(640)[:, None] % 40 < 3, 230, np.full((480, 640, 3), (50, 120, 50))),
     }
-    made, blank = pipeline(start=POSE), images[kind].astype(np.uint8)
-    results = [made.process(Frame.from_bgr(image, i * PERIOD)) for i, image in enumerate([blank, render()] * 2)]
+    running, blank = pipeline(start=POSE), images[kind].astype(np.uint8)
+    results = [running.process(Frame.from_bgr(image, i * PERIOD)) for i, image in enumerate([blank, render()] * 2)]
     assert all(result.estimate is None and result.readings.ball is None for result in results[::2])
     assert all(is_at(result.estimate.pose, POSE) and not result.estimate.ambiguous for result in results[1::2])

@@ -55,8 +55,8 @@ def swatches(*patches):
     return image, np.repeat(np.array(labels, np.uint8), rows)[:, None].repeat(8, 1)
 
 
-def mask_of(labels, ground):
-    mask = np.array(np.broadcast_to(ground, (*labels.shape, np.shape(ground)[-1])), np.uint8)
+def mask_of(labels, background):
+    mask = np.array(np.broadcast_to(background, (*labels.shape, np.shape(background)[-1])), np.uint8)
     for label, paint in PAINTS.items():
         mask[labels == label] = (*paint, 255)[: mask.shape[2]]
     return mask
@@ -71,7 +71,7 @@ def files(tmp_path):
     return paths
 
 
-def test_five_dabs_rescue_a_grey_carpet_from_another_place_too(omnivision, files, tmp_path):
+def test_five_strokes_make_a_grey_carpet_usable_from_another_pose_too(omnivision, files, tmp_path):
     image, mask, out = files
     assert "green" in omnivision("colours", image, mask, "--out", out).out
     elsewhere = GREY_HALL._replace(pose=Pose(-5.5, 0.5, 2.0), ball=(-4.0, 1.0))
@@ -104,10 +104,10 @@ def test_painted_colours_change_and_the_rest_stay_automatic():
     assert classes_of(colours, *asked) == [Colour.ORANGE, 0, Colour.GREEN, Colour.WHITE]
 
 
-@pytest.mark.parametrize(("ratio", "verdict"), [(1.5, Colour.ORANGE), (3, Colour.MAGENTA)])
-def test_a_colour_twice_as_likely_in_one_class_as_in_another_stays_automatic_at_a_higher_ratio(ratio, verdict):
+@pytest.mark.parametrize(("ratio", "expected"), [(1.5, Colour.ORANGE), (3, Colour.MAGENTA)])
+def test_a_colour_twice_as_likely_in_one_class_as_in_another_stays_automatic_at_a_higher_ratio(ratio, expected):
     colours = trained_on(*swatches((PINK, Colour.ORANGE, 4), (PINK, Colour.BLUE, 40), (RED, Colour.BLUE, 40)))
-    assert classes_of(TrainedColours(ratio, colours.histograms), PINK) == [verdict]
+    assert classes_of(TrainedColours(ratio, colours.histograms), PINK) == [expected]
 
 
 def test_a_stroke_that_slips_off_the_ball_leaves_the_carpet_alone():
@@ -116,7 +116,7 @@ def test_a_stroke_that_slips_off_the_ball_leaves_the_carpet_alone():
     assert colours.shares_learned() == {"orange": 0.8}
 
 
-def test_a_painted_carpet_guides_the_automatic_colours_past_a_greener_floor():
+def test_a_painted_carpet_sets_the_palette_although_a_greener_floor_is_in_view():
     image = render(SCENE._replace(carpet=(150, 70, 50)))
     image[:, 360:] = render()[:, 360:]
     labels, hues = strokes(SCENE, Colour.GREEN, (-3.4, 2.2), (-2.8, 0.6), (-4.4, 1.0)), []
@@ -188,15 +188,15 @@ def test_colours_that_could_not_be_loaded_again_leave_the_old_file(tmp_path):
     assert out.read_text() == "old" and list(tmp_path.iterdir()) == [out]
 
 
-@pytest.mark.parametrize("ground", ["transparent", "grey", "the frame", "16 bits"])
-def test_strokes_are_read_from_any_ground(tmp_path, ground):
+@pytest.mark.parametrize("background", ["transparent", "grey", "the frame", "16 bits"])
+def test_strokes_are_read_from_any_background(tmp_path, background):
     image = render()
-    image[:20], image[-20:] = 0, 255  # no paint, though they look it
+    image[:20], image[-20:] = 0, 255  # these have the colours of classes, but are not painted
     labels = CARPET_STROKES | strokes(SCENE, Colour.BLACK, (-3, 4.5), radius=3) | strokes(SCENE, OTHER, (-1.2, 1.9))
-    mask = mask_of(labels, {"grey": (127, 127, 127), "the frame": image}.get(ground, (0, 0, 0, 0)))
-    cv2.imwrite(str(tmp_path / "mask.png"), mask.astype(np.uint16) * 257 if ground == "16 bits" else mask)
-    read, strays = read_mask(tmp_path / "mask.png", image)
-    assert np.array_equal(read, labels) and strays == 0
+    mask = mask_of(labels, {"grey": (127, 127, 127), "the frame": image}.get(background, (0, 0, 0, 0)))
+    cv2.imwrite(str(tmp_path / "mask.png"), mask.astype(np.uint16) * 257 if background == "16 bits" else mask)
+    read, stray_pixels = read_mask(tmp_path / "mask.png", image)
+    assert np.array_equal(read, labels) and stray_pixels == 0
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_strokes_are_read_from_any_ground(tmp_path, ground):
         (mask_of(CARPET_STROKES[:100], (128, 128, 128)), "640x100"),
         (np.full((480, 640, 3), (0, 255, 0), np.uint8), "green #008200"),
     ],
-    ids=["white ground", "another size", "another green"],
+    ids=["white background", "another size", "another green"],
 )
 def test_an_unusable_mask_is_refused_and_nothing_is_written(omnivision, files, mask, cause):
     cv2.imwrite(str(files[1]), mask)

@@ -23,7 +23,7 @@ _NEAR_TILT = math.radians(76)  # the carpet's colour is taken within this, as on
 
 class Example(NamedTuple):
     yuv: np.ndarray  # (3, ROWS, COLUMNS)
-    is_unseen: np.ndarray  # (ROWS, COLUMNS): masked, or off the image
+    is_masked: np.ndarray  # (ROWS, COLUMNS): masked, or off the image
     is_own: np.ndarray  # the robot's own body, or unseen
     carpet: np.ndarray  # Y, U, V
     foot_rows: np.ndarray  # for each column, the row at which the free floor ends, even behind our body or a ball
@@ -165,13 +165,13 @@ def _photograph(hall: Hall, image: np.ndarray, cover: np.ndarray, rng: np.random
     is_carpet &= light[..., 1] <= 1.5 * np.median(light[..., 1][is_carpet])  # not the lines
     yuv = _expose(light, is_carpet, rng)
     carpet = yuv[:, is_carpet].mean(axis=1)
-    is_unseen, is_past_rim = _unseen(own > 0.35, yuv)
-    last_seen = ROWS - 1 - (is_unseen | is_past_rim)[::-1].argmin(axis=0)
+    is_masked, is_past_rim = _unseen(own > 0.35, yuv)
+    last_seen = ROWS - 1 - (is_masked | is_past_rim)[::-1].argmin(axis=0)
     is_cut = (foot_rows > last_seen) & (TILTS[last_seen] > math.radians(70))  # by the image's edge, not by a post
     foot_rows, owners = np.where(is_cut, last_seen + 0.5, foot_rows), np.where(is_cut, -1, owners)
-    is_own, is_person = (own > 0.35) | is_unseen | is_past_rim, np.append(hall.are_people, False)[owners]
+    is_own, is_person = (own > 0.35) | is_masked | is_past_rim, np.append(hall.are_people, False)[owners]
     return Example(
-        yuv, is_unseen, is_own, carpet, foot_rows.astype(np.float32), owners.astype(np.int8), is_person, is_decoy
+        yuv, is_masked, is_own, carpet, foot_rows.astype(np.float32), owners.astype(np.int8), is_person, is_decoy
     )
 
 

@@ -27,7 +27,7 @@ def _batch(examples: Example, rng: np.random.Generator) -> tuple[Tensor, ...]:
     panoramas = np.empty((BATCH, 3, ROWS * COLUMNS), np.float32)
     for i, error in enumerate(rng.normal(0, _CARPET_ERROR, (BATCH, 3))):
         carpet = chosen.carpet[i] * (math.exp(error[0]), 1, 1) + (0, *error[1:])
-        relative_to_carpet(chosen.yuv[i].reshape(3, -1), chosen.is_unseen[i].ravel(), tuple(carpet), panoramas[i])
+        relative_to_carpet(chosen.yuv[i].reshape(3, -1), chosen.is_masked[i].ravel(), tuple(carpet), panoramas[i])
     panoramas[:, 2] *= rng.uniform(0.7, 1.3, (BATCH, 1))
     fields = (
         panoramas.reshape(BATCH, 3, ROWS, COLUMNS),

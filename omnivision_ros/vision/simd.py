@@ -12,16 +12,16 @@ from numba.extending import intrinsic, models, register_model
 _FLAGS = ("contract", "nnan", "nsz")  # let a product and a sum fuse, and a comparison become a maximum
 
 
-class Lanes(numba.types.Type):
+class Vector(numba.types.Type):
     def __init__(self, count: int) -> None:
         self.count = count
-        super().__init__(f"Lanes({count})")
+        super().__init__(f"Vector({count})")
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(ir.FloatType(), lanes.count))
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.FloatType(), vector.count))
 
 
 def _pointer(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
@@ -32,12 +32,10 @@ def _loader(count: int) -> Any:
     @intrinsic  # type: ignore[untyped-decorator]
     def load(_: Any, array: Any, at: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector = context.get_value_type(signature.return_type)
-            return builder.load(
-                builder.bitcast(_pointer(context, builder, array, *arguments), vector.as_pointer()), align=4
-            )
+            pointer_type = context.get_value_type(signature.return_type).as_pointer()
+            return builder.load(builder.bitcast(_pointer(context, builder, array, *arguments), pointer_type), align=4)
 
-        return Lanes(count)(array, numba.intp), emit
+        return Vector(count)(array, numba.intp), emit
 
     return load
 
@@ -46,15 +44,15 @@ load_8, load_16 = _loader(8), _loader(16)  # each takes a flat array and an inde
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
+def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = _pointer(context, builder, array, *arguments[:2])
         builder.store(arguments[2], builder.bitcast(pointer, arguments[2].type.as_pointer()), align=4)
 
-    return numba.void(array, numba.intp, lanes), emit
+    return numba.void(array, numba.intp, vector), emit
 
 
-def _spread(builder: Any, value: Any, like: Any) -> Any:
+def _broadcast(builder: Any, value: Any, like: Any) -> Any:
     """A scalar in every lane. A vector stays as it is."""
     if value.type == like.type:
         return value
@@ -63,14 +61,14 @@ def _spread(builder: Any, value: Any, like: Any) -> Any:
 
 
 def _operation(apply: Any) -> Any:
-    """Lane by lane, of a vector and either another or a float32."""
+    """An element-wise operation on a vector and either another vector or a float32."""
 
     @intrinsic  # type: ignore[untyped-decorator]
-    def operate(_: Any, lanes: Any, other: Any) -> Any:
+    def operate(_: Any, vector: Any, other: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return apply(builder, arguments[0], _spread(builder, arguments[1], arguments[0]))
+            return apply(builder, arguments[0], _broadcast(builder, arguments[1], arguments[0]))
 
-        return lanes(lanes, other if other == lanes else numba.float32), emit
+        return vector(vector, other if other == vector else numba.float32), emit
 
     return operate
 
