@@ -23,7 +23,7 @@ BT601, BT709, BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)  # the
 Weights = tuple[float, float]
 _DEPTHS = (10, 12, 14, 16)  # bits that sensors deliver in a 16-bit value
 _SAMPLE_COUNT = 5000  # values of a frame that are examined
-_MAX_OUTLIER_SHARE = 0.002  # share of the values that may be stuck pixels, or a row of the sensor's luma_at data
+_MAX_OUTLIER_SHARE = 0.002  # share of the values that may be stuck pixels, or a row of the sensor's own data
 _FULL_RANGE_BLACK = 6  # luma; in video range black is 16, and noise does not take it this low
 _MIN_BLACK_SHARE = 0.02  # of an image that must be so dark for it to count as full range
 

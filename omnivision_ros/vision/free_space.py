@@ -116,7 +116,7 @@ def _visible_points(points: Array, feet: Array, viewpoint_height: float) -> Arra
     for i in range(len(points)):
         x, y = points[i, POINT_X], points[i, POINT_Y]
         column = round((math.atan2(y, x) / math.tau + 0.5) * COLUMNS) % COLUMNS
-        row = np.searchsorted(TILTS, math.atan(math.sqrt(x * x + y * y) / viewpoint_height))
+        row = int(np.searchsorted(TILTS, math.atan(math.sqrt(x * x + y * y) / viewpoint_height)))
         if not has_row(feet[column].hidden_rows, row):
             for k in range(POINT_COLUMNS):
                 kept[count, k] = points[i, k]

@@ -92,7 +92,7 @@ def test_training_examples_are_seeded_and_put_the_foot_where_the_carpet_ends(mon
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "tools" / "network")
     make_examples = importlib.import_module("examples").make_examples
     examples = make_examples(40, 3)
-    assert (make_examples(1, 3).yuv[0] == examples.yuv[0]).all() and 0.03 < (examples.owners >= 0).mean() < 0.5
+    assert (make_examples(1, 3).yuv[0] == examples.yuv[0]).all() and 0.03 < (examples.instances >= 0).mean() < 0.5
     difference = np.linalg.norm(examples.yuv - examples.carpet[..., None, None], axis=1)
     rows = examples.foot_rows.round().astype(int)[:, None]
     before, beyond = (np.take_along_axis(difference, (rows + k).clip(0, ROWS - 1), 1) for k in (-3, 2))

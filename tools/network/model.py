@@ -9,6 +9,8 @@ from omnivision_ros.vision.panorama import CELL_COLUMNS, CELL_ROWS, ROWS
 
 FINE, COARSE, OUTPUTS = 16, 32, 16  # channels
 FINE_ROWS, COARSE_ROWS = ROWS // CELL_ROWS, ROWS // CELL_ROWS // 2
+_RESIDUAL_GAIN, _HEAD_GAIN = 0.5, 2.0  # initial batch-norm gains: blocks start near the identity, and logits large
+_MIN_UNWRAPPED_WIDTH = 16  # dilations; in training, a layer so wide is padded with zeros instead of wrapped
 
 
 class Dense(nn.Module):
@@ -16,7 +18,8 @@ class Dense(nn.Module):
 
     def __init__(self, inputs: int, outputs: int, patch: tuple[int, int], rows: int) -> None:
         super().__init__()
-        self.conv, self.norm = nn.Conv2d(inputs, outputs, patch, patch, bias=False), nn.BatchNorm2d(outputs)
+        self.conv = nn.Conv2d(inputs, outputs, patch, patch, bias=False)
+        self.norm = nn.BatchNorm2d(outputs)
         self.row_bias = nn.Parameter(torch.zeros(outputs, rows, 1))
 
     def forward(self, x: Tensor) -> Tensor:
@@ -39,11 +42,12 @@ class Block(nn.Module):
             channels, channels, 3, padding=dilation, dilation=dilation, groups=channels, bias=False
         )
         self.pointwise = Dense(channels, channels, (1, 1), rows)
-        nn.init.constant_(self.pointwise.norm.weight, 0.5)
+        nn.init.constant_(self.pointwise.norm.weight, _RESIDUAL_GAIN)
 
     def forward(self, x: Tensor) -> Tensor:
         wrap = self.dilation[1]
-        if self.training and x.shape[-1] >= 16 * wrap:  # wrapping is slow, and changes only the columns at the seam
+        # Wrapping is slow, and changes only the columns at the seam.
+        if self.training and x.shape[-1] >= _MIN_UNWRAPPED_WIDTH * wrap:
             mixed = self.depthwise(x)
         else:
             mixed = self.depthwise(torch.cat([x[..., -wrap:], x, x[..., :wrap]], -1))[..., wrap:-wrap]
@@ -73,7 +77,7 @@ class Network(nn.Module):
         self.to_fine = Dense(COARSE, FINE, (1, 1), COARSE_ROWS)
         self.fine_out = Block(FINE, FINE_ROWS)
         self.head = Dense(FINE, OUTPUTS, (1, 1), FINE_ROWS)
-        nn.init.constant_(self.head.norm.weight, 2.0)
+        nn.init.constant_(self.head.norm.weight, _HEAD_GAIN)
 
     def forward(self, panorama: Tensor) -> Tensor:
         fine = self.fine_in(self.stem(panorama).relu())

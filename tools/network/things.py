@@ -1,4 +1,7 @@
-"""Random robots, people, boxes and balls, and the robot's own body. Sizes are in metres, colours from 0 to 1."""
+"""Random robots, people, boxes and balls, and the robot's own body.
+
+Sizes are in metres, and colours are linear BGR from 0 to 1. The inline numbers are the bounds of the distributions.
+"""
 
 import colorsys
 import math
@@ -49,8 +52,9 @@ def flat(kind: int, x: float, y: float, a: float, b: float, angle: float, colour
 
 
 def bar(start: complex, end: complex, half_width: float, colour: Colour, height: float = 0.0) -> Shape:
-    """A level strip between two points."""
-    middle, run = (start + end) / 2, end - start
+    """A horizontal strip between two points."""
+    middle = (start + end) / 2
+    run = end - start
     angle = math.atan2(run.imag, run.real)
     return Shape(BOX, middle.real, middle.imag, abs(run) / 2 + half_width, half_width, angle, height, height, *colour)
 
@@ -60,7 +64,9 @@ def polar(distance: float, bearing: float) -> complex:
 
 
 def cable(start: complex, step: float, half_width: float, colour: Colour, height: float = 0.0) -> list[Shape]:
-    heading, bend, pieces = math.atan2(start.imag, start.real) + gauss(0, 0.8), gauss(0, 0.4), []
+    heading = math.atan2(start.imag, start.real) + gauss(0, 0.8)
+    bend = gauss(0, 0.4)
+    pieces = []
     for _ in range(randint(4, 14)):
         heading += (bend := 0.8 * bend + gauss(0, 0.25))
         pieces.append(bar(start, start := start + polar(step, heading), half_width, colour, height))
@@ -70,13 +76,17 @@ def cable(start: complex, step: float, half_width: float, colour: Colour, height
 def robot(x: float, y: float) -> Thing:
     """A base that may be black, bare metal or full of parts, and above it a tower, a frame or a shirt."""
     radius = uniform(0.22, 0.27) if random() < 0.75 else uniform(0.16, 0.38)
-    kind, angle = (ELLIPSE if random() < 0.65 else BOX), uniform(0, math.tau)
+    kind = ELLIPSE if random() < 0.65 else BOX
+    angle = uniform(0, math.tau)
     radius *= 0.85 if kind == BOX else 1
     colour = any_colour(0.7) if random() < 0.85 else grey(0.2, 0.7)
     texture = choice([0.03, 0.05, 0.1, 0.25, 0.5, 0.8])
-    clearance, deck, top = uniform(0, 0.05), choice([uniform(0.1, 0.22), uniform(0.14, 0.5)]), uniform(0.5, 0.85)
+    clearance = uniform(0, 0.05)
+    deck = choice([uniform(0.1, 0.22), uniform(0.14, 0.5)])
+    top = uniform(0.5, 0.85)
     base = Shape(kind, x, y, radius, radius, angle, clearance, deck, *colour, texture)
-    parts, style = [base], random()
+    parts = [base]
+    style = random()
     upper = (
         hsv(uniform(0, 360), uniform(0.45, 1), uniform(0.3, 1))
         if random() < 0.45
@@ -89,35 +99,51 @@ def robot(x: float, y: float) -> Thing:
     if style < 0.8:
         low, high, slices = (uniform(0.85, 1), uniform(0.3, 1), 6) if style < 0.5 else (uniform(0.35, 0.7), 0.3, 3)
         for i in range(slices):
-            size, z = radius * (low + (high - low) * i / (slices - 1)), deck + (top - deck) * i / slices
+            size = radius * (low + (high - low) * i / (slices - 1))
+            z = deck + (top - deck) * i / slices
             tint = upper if i < slices - 1 or random() < 0.5 else any_colour(0.7)
             parts.append(Shape(kind, x, y, size, size, angle, z, z + (top - deck) / slices, *tint, uniform(0, texture)))
     for _ in range(choice([0, 0, 3, 6]) if style < 0.8 else randint(2, 9)):
-        at, size, z = polar(uniform(0.3, 0.9) * radius, uniform(0, math.tau)), uniform(0.01, 0.06), uniform(0.05, deck)
+        at = polar(uniform(0.3, 0.9) * radius, uniform(0, math.tau))
+        size = uniform(0.01, 0.06)
+        z = uniform(0.05, deck)
         up = uniform(deck, top) if size < 0.03 else z + uniform(0.03, 0.15)
         parts.append(Shape(BOX, x + at.real, y + at.imag, size, size, angle, z, up, *any_colour(0.4)))
     return Thing(base, parts)
 
 
 def person(x: float, y: float) -> Thing:
-    facing, stance, stride = uniform(0, math.tau), uniform(0.07, 0.19), gauss(0, choice([0.04, 0.04, 0.18]))
+    facing = uniform(0, math.tau)
+    stance = uniform(0.07, 0.19)
+    stride = gauss(0, choice([0.04, 0.04, 0.18]))
     denim = hsv(uniform(200, 230), uniform(0.3, 0.7), uniform(0.2, 0.7))
-    trousers, girth = choice([any_colour(0.6), any_colour(0.4), any_colour(0), denim, pale()]), uniform(0.045, 0.085)
-    shoes, sole = choice([trousers, any_colour(0.7), any_colour(0.3), grey(0.6, 1.2)]), uniform(0.08, 0.15)
-    parts, hip, texture = [], uniform(0.75, 0.95), uniform(0, 0.25)
+    trousers = choice([any_colour(0.6), any_colour(0.4), any_colour(0), denim, pale()])
+    leg_radius = uniform(0.045, 0.085)
+    shoes = choice([trousers, any_colour(0.7), any_colour(0.3), grey(0.6, 1.2)])
+    shoe_length = uniform(0.08, 0.15)
+    parts = []
+    hip = uniform(0.75, 0.95)
+    texture = uniform(0, 0.25)
     lean = complex(gauss(0, 1), gauss(0, 1)) * choice([0, 0.01, 0.035])
     feet = [side * complex(stride, stance) * polar(1, facing) for side in (-1, 1)]
     for foot in sorted(feet, key=lambda foot: -abs(foot + complex(x, y))):
         toe = foot + polar(0.04, facing)
-        parts.append(Shape(ELLIPSE, x + toe.real, y + toe.imag, sole, 0.05, facing + gauss(0, 0.3), 0, 0.07, *shoes))
-        closing, widening = uniform(0, 0.17), choice([0, uniform(0, 0.014)])
+        parts.append(
+            Shape(ELLIPSE, x + toe.real, y + toe.imag, shoe_length, 0.05, facing + gauss(0, 0.3), 0, 0.07, *shoes)
+        )
+        closing = uniform(0, 0.17)
+        widening = choice([0, uniform(0, 0.014)])
         for i in range(5):
-            at, size, z = foot * (1 - closing * i) + lean * i, girth + widening * i, 0.07 + i * hip / 5
+            at = foot * (1 - closing * i) + lean * i
+            size = leg_radius + widening * i
+            z = 0.07 + i * hip / 5
             parts.append(Shape(ELLIPSE, x + at.real, y + at.imag, size, size, 0, z, z + hip / 5, *trousers, texture))
-    chest, shirt = complex(x, y) + 5 * lean, any_colour(0.4)
+    chest = complex(x, y) + 5 * lean
+    shirt = any_colour(0.4)
     parts.append(Shape(ELLIPSE, chest.real, chest.imag, 0.14, uniform(0.18, 0.28), facing, hip, 1.6, *shirt, texture))
     if random() < 0.3:  # an arm or a bag
-        at, size = chest + polar(uniform(0.22, 0.4), uniform(0, math.tau)), uniform(0.035, 0.09)
+        at = chest + polar(uniform(0.22, 0.4), uniform(0, math.tau))
+        size = uniform(0.035, 0.09)
         parts.append(Shape(ELLIPSE, at.real, at.imag, size, size, 0, uniform(0.45, 0.8), 1.4, *any_colour(0.5)))
     spread = math.atan2(feet[0].imag, feet[0].real)
     return Thing(flat(ELLIPSE, x, y, abs(feet[0]) + 0.08, 0.14, spread, BLACK), parts, True)
@@ -125,17 +151,22 @@ def person(x: float, y: float) -> Thing:
 
 def crouching(x: float, y: float) -> Thing:
     """Someone who kneels or sits, or a heap of bags."""
-    radius, parts, colours = uniform(0.22, 0.45), [], [any_colour(0.7), any_colour(0.5)]
+    radius = uniform(0.22, 0.45)
+    parts = []
+    colours = [any_colour(0.7), any_colour(0.5)]
     lean = polar(uniform(0, 0.17), uniform(0, math.tau))
     for i in range(9):
-        at, size = polar(uniform(0.2, 0.6) * radius, 2.1 * i + random()) + lean * (i // 3), uniform(0.45, 0.65) * radius
-        z, colour = 0.25 * (i // 3), colours[i > 3] if random() < 0.85 else hsv(15, 0.35, uniform(0.3, 0.8))
+        at = polar(uniform(0.2, 0.6) * radius, 2.1 * i + random()) + lean * (i // 3)
+        size = uniform(0.45, 0.65) * radius
+        z = 0.25 * (i // 3)
+        colour = colours[i > 3] if random() < 0.85 else hsv(15, 0.35, uniform(0.3, 0.8))
         parts.append(Shape(ELLIPSE, x + at.real, y + at.imag, size, size, 0, z, z + 0.28, *colour, 0.3))
     return Thing(flat(ELLIPSE, x, y, 0.9 * radius, 0.9 * radius, 0, BLACK), parts, True)
 
 
 def box(x: float, y: float) -> Thing:
-    sizes, height = (uniform(0.16, 0.35), uniform(0.13, 0.25)), uniform(0.25, 0.9)
+    sizes = (uniform(0.16, 0.35), uniform(0.13, 0.25))
+    height = uniform(0.25, 0.9)
     shape = Shape(
         choice([BOX, BOX, ELLIPSE]), x, y, *sizes, uniform(0, 3), 0, height, *any_colour(0.3), random() ** 3 / 2
     )
@@ -144,8 +175,11 @@ def box(x: float, y: float) -> Thing:
 
 
 def table(x: float, y: float) -> Thing:
-    """Or a chair."""
-    half, height, leg, colour = uniform(0.2, 0.45), uniform(0.45, 0.8), uniform(0.015, 0.05), any_colour(0.6)
+    """A table or a chair."""
+    half = uniform(0.2, 0.45)
+    height = uniform(0.45, 0.8)
+    leg = uniform(0.015, 0.05)
+    colour = any_colour(0.6)
     legs = [Shape(BOX, x + a, y + b, leg, leg, 0, 0, height, *colour) for a in (-half, half) for b in (-half, half)]
     top = Shape(BOX, x, y, half, half, 0, height - uniform(0.03, 0.3), height, *any_colour(0.6), 0.2)
     return Thing(flat(BOX, x, y, half, half, 0, BLACK), [*legs, top])
@@ -160,7 +194,9 @@ def ball(x: float, y: float) -> Thing:
 
 def _post(bearing: float, height: float, colour: Colour, inner: float, outer: float) -> list[Shape]:
     """Slices along a line of sight, whose half angle goes from `inner` to `outer`. Some flare at the mirror."""
-    slices, lean, flare = [], gauss(0, 0.04), choice([1, 1, 1, 1.5, 2.5])
+    slices = []
+    lean = gauss(0, 0.04)
+    flare = choice([1, 1, 1, 1.5, 2.5])
     for i in range(10):
         half = 0.1 * (inner + (outer - inner) * i / 9) * (flare if i > 7 else 1)
         low, high = (height - 0.1 / math.tan(math.radians(8 + 10 * k)) for k in (i, i + 1.1))
@@ -169,22 +205,29 @@ def _post(bearing: float, height: float, colour: Colour, inner: float, outer: fl
     return slices
 
 
-def _hanging(bearing: float, height: float, colour: Colour) -> list[Shape]:
+def _post_attachment(bearing: float, height: float, colour: Colour) -> list[Shape]:
     """A sensor or a bracket, on a post."""
-    tilt, length = math.radians(uniform(45, 82)), uniform(0.01, 0.035)
-    half, side, slices = uniform(0.003, 0.014), choice([-1, 1, uniform(-1, 1)]), []
-    wedge, rounding = choice([0.01, uniform(0.2, 0.7), uniform(0.2, 0.7)]), choice([0, 0, uniform(0, 0.8)])
+    tilt = math.radians(uniform(45, 82))
+    length = uniform(0.01, 0.035)
+    half = uniform(0.003, 0.014)
+    side = choice([-1, 1, uniform(-1, 1)])
+    slices = []
+    wedge = choice([0.01, uniform(0.2, 0.7), uniform(0.2, 0.7)])
+    rounding = choice([0, 0, uniform(0, 0.8)])
     for share in (0.05 + 0.1 * i for i in range(10)):
         size = half * min(share / wedge, 1) * (1 - rounding * (2 * share - 1) ** 2)
-        at, z = polar(0.1, bearing + side * size / 0.1), height - 0.1 / math.tan(tilt) + length * share
+        at = polar(0.1, bearing + side * size / 0.1)
+        z = height - 0.1 / math.tan(tilt) + length * share
         slices.append(Shape(BOX, at.real, at.imag, 0.001, size, bearing, z, z + length / 8, *colour, 0.05))
     return slices
 
 
 def own_body(height: float) -> tuple[float, list[Shape], list[Shape]]:
-    """The radius of floor that our own robot hides; its deck, parts, cables and posts; and what hangs on those."""
+    """The radius of floor that the robot itself hides; its deck, parts, cables and posts; and what hangs on those."""
     radius = height * math.tan(math.radians(uniform(12, 32) if random() < 0.85 else uniform(30, 46)))
-    dark, kind, angle = grey(0.03, 0.25), choice([ELLIPSE, BOX]), uniform(0, math.tau)
+    dark = grey(0.03, 0.25)
+    kind = choice([ELLIPSE, BOX])
+    angle = uniform(0, math.tau)
     size = radius * (0.85 if kind == BOX else 1)
     deck = dark if random() < 0.85 else any_colour(0)
     parts = [
@@ -197,14 +240,15 @@ def own_body(height: float) -> tuple[float, list[Shape], list[Shape]]:
         parts.append(Shape(choice([BOX, ELLIPSE]), at.real, at.imag, *sizes, uniform(0, 3), 0, 0, *colour, 0.3))
     for _ in range(choice([0, 0, 0, 1, 2, 3])):
         parts += cable(polar(radius, uniform(0, 7)), uniform(0.04, 0.1), uniform(0.004, 0.016), any_colour(0.6))
-    count, colour = choice([0, 1, 3, 3, 3, 3, 4, 4, 4]), dark if random() < 0.85 else grey(0.2, 0.8)
+    count = choice([0, 1, 3, 3, 3, 3, 4, 4, 4])
+    colour = dark if random() < 0.85 else grey(0.2, 0.8)
     inner, outer = log_uniform(0.012, 0.1), log_uniform(0.008, 0.055)
     bearings = [angle + math.tau * i / count + gauss(0, 0.08) for i in range(count)]
     for bearing in bearings:
         parts += _post(bearing, height, colour, inner, outer * uniform(0.7, 1.3))
     hanging = []
     for bearing in bearings[: choice([0, 0, 1, 1, 1, 2])]:
-        hanging += _hanging(bearing, height, colour if random() < 0.85 else any_colour(0))
+        hanging += _post_attachment(bearing, height, colour if random() < 0.85 else any_colour(0))
     if random() < 0.15:  # a cable that hangs in view
         start = polar(uniform(0.3, 1.5), uniform(0, math.tau))
         parts += cable(start, uniform(0.1, 0.3), uniform(0.01, 0.025), any_colour(0.6))

@@ -1,4 +1,4 @@
-"""Trains the network that finds obstacles and the carpet's edge, on halls that it draws. It needs PyTorch, and no data.
+"""Trains the network that finds obstacles and the carpet's edge, on synthetic halls. It needs PyTorch, and no data.
 
 pip install torch && python tools/network/train.py
 """
@@ -14,19 +14,19 @@ from model import Network
 
 from omnivision_ros.vision.network import WEIGHTS
 
-_EXAMPLES_A_SEED = 1000
+_EXAMPLES_PER_SEED = 1000
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--examples", type=int, default=30_000, help="how many to draw; each takes 80 kB of memory")
+    parser.add_argument("--examples", type=int, default=30_000, help="how many to generate; each takes 80 kB of memory")
     parser.add_argument("--steps", type=int, default=30_000, help="how many batches to learn from")
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the default replaces the weights in use")
     arguments = parser.parse_args()
     parts = []
-    for seed, drawn in enumerate(range(0, arguments.examples, _EXAMPLES_A_SEED)):
-        print(f"drawn {drawn} of {arguments.examples} examples", flush=True)
-        parts.append(make_examples(min(_EXAMPLES_A_SEED, arguments.examples - drawn), seed))
+    for seed, done in enumerate(range(0, arguments.examples, _EXAMPLES_PER_SEED)):
+        print(f"generated {done} of {arguments.examples} examples", flush=True)
+        parts.append(make_examples(min(_EXAMPLES_PER_SEED, arguments.examples - done), seed))
     examples = Example(*map(np.concatenate, zip(*parts, strict=True)))
     parts.clear()
     torch.manual_seed(0)
