@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from omnivision_ros.geometry.ray_lookup import expect
+from omnivision_ros.geometry.rig import ORIGIN_X, ORIGIN_Y, ORIGIN_Z
 from omnivision_ros.imaging.pixels import yuv_at
 from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.vision.colours import BALL_COLOURS, BLACK, DARK_OFFSET, GREEN, ORANGE, YELLOW
 from omnivision_ros.vision.ellipse import COS, SIN, SPOKES
 from omnivision_ros.vision.features import BLOB, BlobRecord
 from omnivision_ros.vision.label_image import LabelledFrame, is_usable
-from omnivision_ros.vision.ray_table import ORIGIN_X, ORIGIN_Y, ORIGIN_Z, direction_at
+from omnivision_ros.vision.ray_table import direction_at
 from omnivision_ros.vision.runs import GROUP, LABEL, NEXT, ROOT, ROW, START, STOP, connect
 
 _MIN_PIXELS = 4  # a smaller component is noise

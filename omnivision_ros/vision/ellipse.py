@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from omnivision_ros.geometry.rig import DIRECTION_X, ORIGIN_X
 from omnivision_ros.imaging.pixels import Yuv, yuv_at
 from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.features import BlobRecord
 from omnivision_ros.vision.label_image import LabelledFrame
-from omnivision_ros.vision.ray_table import DIRECTION_X, ORIGIN_X, cell_at, direction_at, interpolate
+from omnivision_ros.vision.ray_table import cell_at, direction_at, interpolate
 
 SPOKES = 16
 COS = np.cos(np.arange(SPOKES) * math.tau / SPOKES)

@@ -1,11 +1,9 @@
-"""The columns of `Rig.ray_table` (height, width, 6): each pixel's ray in the robot frame, as float32."""
+"""Reading `Rig.ray_table` (height, width, 6): each pixel's ray in the robot frame, as float32."""
 
 from typing import Any
 
+from omnivision_ros.geometry.rig import DIRECTION_X, DIRECTION_Y, DIRECTION_Z
 from omnivision_ros.support.compiled import Array, inlined
-
-ORIGIN_X, ORIGIN_Y, ORIGIN_Z = range(3)  # where the ray leaves the mirror, in m
-DIRECTION_X, DIRECTION_Y, DIRECTION_Z = range(3, 6)  # a unit vector
 
 
 @inlined

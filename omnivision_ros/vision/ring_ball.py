@@ -10,13 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from omnivision_ros.geometry.mirror import MirrorRig
-from omnivision_ros.geometry.rig import Rig
+from omnivision_ros.geometry.rig import DIRECTION_X, Rig
 from omnivision_ros.imaging.pixels import read_pixels
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.colours import BLACK, BLUE, CYAN, DARK_OFFSET, GREEN, MAGENTA, ORANGE, WHITE, YELLOW
 from omnivision_ros.vision.features import Blob, Blobs, table_of
 from omnivision_ros.vision.label_image import LABEL_SHIFT, LabelledFrame
-from omnivision_ros.vision.ray_table import DIRECTION_X
 
 _CIRCLES, _BEARINGS = 24, 720  # the polar grid on which the ring is sampled
 _MARGIN = 0.04  # of the ring's width, on each side, into which its neighbours are blurred
