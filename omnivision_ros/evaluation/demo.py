@@ -10,7 +10,7 @@ from omnivision_ros.evaluation.local_graph import LocalGraph, NodeError
 from omnivision_ros.evaluation.scorecard import Scorecard
 from omnivision_ros.messages.images import deserialize_image
 from omnivision_ros.messages.packer import pose_of, stamp_of
-from omnivision_ros.messages.results import POSE
+from omnivision_ros.messages.results import BALL, OBSTACLES, POSE
 from omnivision_ros.ros.node_names import ALL_IN_ONE
 from omnivision_ros.sources.source import Truth
 from omnivision_ros.support.compiled import Array
@@ -19,8 +19,8 @@ from omnivision_ros.support.storage import check_image_name, write_image
 
 _TOPICS = {
     "pose": POSE,
-    "ball": "omnivision_ros/Ball",
-    "obstacles": "omnivision_ros/Obstacles",
+    "ball": BALL,
+    "obstacles": OBSTACLES,
     "true_pose": "geometry_msgs/PoseStamped",
     "true_ball": "geometry_msgs/PointStamped",
 }

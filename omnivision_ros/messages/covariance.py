@@ -19,12 +19,12 @@ def spatial_covariance(planar: Array) -> Array:
     return covariance.ravel()
 
 
-def position_covariance(x: float, y: float, sigma_along: float, sigma_across: float) -> Array:
+def position_covariance(x: float, y: float, sigma_along: float, sigma_across: float) -> tuple[float, ...]:
     """The four values for a point of the robot frame, from its standard deviations along and across its bearing."""
     bearing = math.atan2(y, x)
     cos, sin = math.cos(bearing), math.sin(bearing)
     across, excess = sigma_across**2, sigma_along**2 - sigma_across**2
-    return np.array([across + excess * cos**2, excess * cos * sin, excess * cos * sin, across + excess * sin**2])
+    return across + excess * cos**2, excess * cos * sin, excess * cos * sin, across + excess * sin**2
 
 
 def bearing_sigmas(x: float, y: float, covariance: Array) -> tuple[float, float]:

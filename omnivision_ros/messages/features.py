@@ -24,7 +24,7 @@ def _floats(values: Array) -> bytes:
 def pack_features(packer: Packer, stamp: int, features: Features) -> bytes:
     arrays = features.line_points, features.wall_points, features.obstacle_points, features.clear_ranges
     blobs, shift = features.blobs, features.mirror_shift or ()
-    parts = [wire.header(stamp, packer.base_frame), *map(_floats, arrays), struct.pack("<I", len(blobs))]
+    parts = [wire.aligned(wire.header(stamp, packer.base_frame)), *map(_floats, arrays), struct.pack("<I", len(blobs))]
     wire_blobs = np.zeros(len(blobs), _WIRE_BLOB)  # so that the padding is zero too
     wire_blobs[:] = table_of(blobs)
     parts.append(wire_blobs.tobytes())

@@ -13,7 +13,7 @@ from omnivision_ros.support.errors import InputError
 
 
 def serialize_image(frame: Frame, frame_id: str) -> bytes:
-    head = wire.header(frame.exact_stamp, frame_id) + struct.pack("<II", frame.height, frame.width)
+    head = wire.extended(wire.header(frame.exact_stamp, frame_id), "II", frame.height, frame.width)
     head = wire.aligned(head + wire.text(frame.encoding) + bytes([frame.big_endian]))
     return b"".join([head, struct.pack("<II", frame.step, len(frame.data)), frame.data.data])
 

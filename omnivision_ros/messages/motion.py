@@ -7,6 +7,7 @@ import numpy as np
 from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.localization.records import PoseEstimate
+from omnivision_ros.messages import wire
 from omnivision_ros.messages.covariance import (
     UNKNOWN,
     spatial_covariance,
@@ -19,15 +20,10 @@ from omnivision_ros.support.errors import InputError
 FRAME_MOTION, ODOMETRY, ATTITUDE = "omnivision_ros/FrameMotion", "nav_msgs/Odometry", "sensor_msgs/Imu"
 
 
-def pack_frame_motion(packer: Packer, stamp: int, status: PoseStatus) -> Message:
-    message, motion = packer.stamped(FRAME_MOTION, stamp), status.motion
-    message.status = pack_pose_status(packer, stamp, status)
-    roll, pitch, lean_sigma, viewpoint_height, vx, vy, turn_rate, readout, rows = motion
-    message.roll, message.pitch, message.lean_sigma = roll, pitch, lean_sigma
-    message.viewpoint_height = viewpoint_height
-    message.vx, message.vy, message.turn_rate, message.readout = vx, vy, turn_rate, readout
-    message.row_centre, message.row_per_x, message.row_per_y, message.row_half_range = rows
-    return message
+def pack_frame_motion(packer: Packer, stamp: int, status: PoseStatus) -> bytes:
+    roll, pitch, lean_sigma, viewpoint_height, vx, vy, turn_rate, readout, rows = status.motion
+    data = pack_pose_status(packer, stamp, status, wire.header(stamp, packer.base_frame))
+    return wire.extended(data, "8d4d", roll, pitch, lean_sigma, viewpoint_height, vx, vy, turn_rate, readout, *rows)
 
 
 def unpack_frame_motion(message: Message) -> PoseStatus:

@@ -1,8 +1,7 @@
 """Each stage's results as messages, and back where a later stage reads them."""
 
 import math
-import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +27,10 @@ from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
 POSE = "geometry_msgs/PoseWithCovarianceStamped"
+POSE_STATUS, BALL, OBSTACLES = "omnivision_ros/PoseStatus", "omnivision_ros/Ball", "omnivision_ros/Obstacles"
 _MARKER_NAMES = {code: name for name, code in MARKER_CODES.items()}
+_NO_BALL = Ball._make([0.0] * len(Ball._fields))
+_NO_RAY = BallRay._make([0.0] * len(BallRay._fields))
 _MIN_SCAN_RANGE = 0.05  # m, which lies inside any robot
 
 
@@ -48,8 +50,9 @@ class PoseStatus(NamedTuple):
 
 def pack_pose(packer: Packer, stamp: int, pose: Pose, covariance: Array) -> bytes:
     """A `POSE` as it goes on the wire."""
-    values = struct.pack("<7d", pose.x, pose.y, 0.0, 0.0, 0.0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2))
-    return wire.aligned(wire.header(stamp, packer.map_frame), 8) + values + spatial_covariance(covariance).tobytes()
+    position, orientation = (pose.x, pose.y, 0.0), (0.0, 0.0, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2))
+    data = wire.extended(wire.header(stamp, packer.map_frame), "3d4d", *position, *orientation)
+    return data + spatial_covariance(covariance).tobytes()
 
 
 def unpack_pose(message: Message) -> PoseEstimate:
@@ -58,12 +61,13 @@ def unpack_pose(message: Message) -> PoseEstimate:
     return PoseEstimate(stamp_of(message) / 1e9, pose, covariance, (0.0, 0.0, 0.0), False, 1.0, True)
 
 
-def pack_pose_status(packer: Packer, stamp: int, status: PoseStatus) -> Message:
-    message = packer.stamped("omnivision_ros/PoseStatus", stamp, packer.map_frame)
-    if status.pose is not None:
-        message.found, (message.x, message.y, message.yaw) = True, status.pose
-        message.ambiguous, message.tracked, message.quality = status.ambiguous, status.tracked, status.quality
-    return message
+def pack_pose_status(packer: Packer, stamp: int, status: PoseStatus, data: bytes = wire.ENCAPSULATION) -> bytes:
+    """`data` is what comes before it, where it is a field of another message."""
+    found = status.pose is not None
+    x, y, yaw = status.pose or (0.0, 0.0, 0.0)
+    ambiguous, tracked, quality = (status.ambiguous, status.tracked, status.quality) if found else (False, False, 0.0)
+    data = wire.header(stamp, packer.map_frame, data)
+    return wire.extended(data, "?3d??f", found, x, y, yaw, ambiguous, tracked, quality)
 
 
 def unpack_pose_status(message: Message) -> PoseStatus:
@@ -91,17 +95,13 @@ def _check_finite(*values: float) -> None:
         raise InputError("a message holds a number that is not finite")
 
 
-def pack_ball(packer: Packer, stamp: int, readings: Readings) -> Message:
-    message, ball = packer.stamped("omnivision_ros/Ball", stamp), readings.ball
-    if ball is not None:
-        message.visible, message.near, message.over_floor = True, ball.near, ball.over_floor
-        set_point(message.position, ball.x, ball.y, ball.radius)
-        set_point(message.velocity, ball.vx, ball.vy)
-        message.covariance = position_covariance(ball.x, ball.y, ball.sigma_along, ball.sigma_across)
-        message.u, message.v, message.velocity_sigma = ball.u, ball.v, ball.velocity_sigma
-    if readings.ball_ray is not None:
-        message.ray_height, message.ray_bearing, message.ray_elevation, message.ray_distance = readings.ball_ray
-    return message
+def pack_ball(packer: Packer, stamp: int, readings: Readings) -> bytes:
+    ball = readings.ball or _NO_BALL
+    covariance = position_covariance(ball.x, ball.y, ball.sigma_along, ball.sigma_across)
+    data = wire.extended(wire.header(stamp, packer.base_frame), "??", readings.ball is not None, ball.near)
+    data = wire.extended(data, "3d4d3d", ball.x, ball.y, ball.radius, *covariance, ball.vx, ball.vy, 0.0)
+    data = wire.extended(data, "?dff", ball.over_floor, ball.velocity_sigma, ball.u, ball.v)
+    return wire.extended(data, "4f", *(readings.ball_ray or _NO_RAY))
 
 
 def unpack_ball(message: Message) -> Readings:
@@ -147,8 +147,8 @@ def pack_alignment(packer: Packer, stamp: int, readings: Readings) -> Message:
 
 
 # Topic: its type and how it is filled.
-READINGS = {
-    "ball": ("omnivision_ros/Ball", pack_ball),
+READINGS: dict[str, tuple[str, Callable[[Packer, int, Readings], Message]]] = {
+    "ball": (BALL, pack_ball),
     "bumpers": ("omnivision_ros/Bumpers", pack_bumpers),
     "goals": ("omnivision_ros/Goals", pack_goals),
     "kick_ready": ("omnivision_ros/KickReady", pack_kick_ready),
@@ -156,14 +156,12 @@ READINGS = {
 }
 
 
-def pack_obstacles(packer: Packer, stamp: int, obstacles: Sequence[Obstacle]) -> Message:
-    message = packer.stamped("omnivision_ros/Obstacles", stamp)
-    for x, y, width, along, across, marker in obstacles:
-        message.obstacles.append(packed := packer.new("omnivision_ros/Obstacle"))
-        set_point(packed.position, x, y)
-        packed.width, packed.covariance = width, position_covariance(x, y, along, across)
-        packed.marker = _MARKER_NAMES.get(marker, "")
-    return message
+def pack_obstacles(packer: Packer, stamp: int, obstacles: Sequence[Obstacle]) -> bytes:
+    data = wire.extended(wire.header(stamp, packer.base_frame), "I", len(obstacles))
+    for x, y, width, sigma_along, sigma_across, marker in obstacles:
+        covariance = position_covariance(x, y, sigma_along, sigma_across)
+        data = wire.extended(data, "3d4df", x, y, 0.0, *covariance, width) + wire.text(_MARKER_NAMES.get(marker, ""))
+    return data
 
 
 def unpack_obstacles(message: Message) -> tuple[Obstacle, ...]:

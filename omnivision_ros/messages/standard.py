@@ -30,7 +30,7 @@ class _Detection(NamedTuple):
 
 
 def _floor_covariance(seen: Ball | Obstacle) -> Array:
-    return position_covariance(seen.x, seen.y, seen.sigma_along, seen.sigma_across).reshape(2, 2)
+    return np.reshape(position_covariance(seen.x, seen.y, seen.sigma_along, seen.sigma_across), (2, 2))
 
 
 def _spatial(floor: Array, size: int = 6, height: float = ON_THE_FLOOR) -> Array:

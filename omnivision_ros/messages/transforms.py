@@ -78,8 +78,8 @@ class StampedTransform(NamedTuple):
 def serialize_transforms(links: Sequence[StampedTransform]) -> bytes:
     data = wire.ENCAPSULATION + struct.pack("<I", len(links))
     for stamp, parent, child, (translation, rotation) in links:
-        data = wire.aligned(data + struct.pack("<iI", *divmod(stamp, 10**9)) + wire.text(parent))
-        data = wire.aligned(data + wire.text(child), 8) + struct.pack("<7d", *translation, *rotation)
+        data = wire.aligned(wire.header(stamp, parent, data)) + wire.text(child)
+        data = wire.extended(data, "3d4d", *translation, *rotation)
     return data
 
 

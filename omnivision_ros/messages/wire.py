@@ -1,4 +1,7 @@
-"""The start of a stamped message on the wire (CDR). Messages of every frame are written as bytes, for speed."""
+"""Messages as they go on the wire (CDR).
+
+Those of every frame are written as bytes, because filling rclpy's classes takes an eighth of the nodes' time.
+"""
 
 import struct
 
@@ -15,8 +18,15 @@ def aligned(head: bytes, size: int = 4) -> bytes:
     return head + bytes((PREFIX - len(head)) % size)
 
 
-def header(stamp: int, frame_id: str) -> bytes:
-    return aligned(ENCAPSULATION + struct.pack("<iI", *divmod(stamp, 10**9)) + text(frame_id))
+def extended(data: bytes, layout: str, *values: object) -> bytes:
+    """With more fields, whose `layout` is in `struct`'s letters. CDR aligns them as a little-endian C compiler does."""
+    offset = (len(data) - PREFIX) % 8
+    return data + struct.pack(f"@{offset}x{layout}", *values)[offset:]
+
+
+def header(stamp: int, frame_id: str, data: bytes = ENCAPSULATION) -> bytes:
+    """The start of a message. `data` is what comes before it, where it is a field of another."""
+    return extended(data, "iI", *divmod(stamp, 10**9)) + text(frame_id)
 
 
 def byte_order(serialized: bytes) -> str:

@@ -25,7 +25,7 @@ from omnivision_ros.messages.motion import (
     pack_pose_odometry,
 )
 from omnivision_ros.messages.packer import Message, Packer, pose_of, stamp_of
-from omnivision_ros.messages.results import POSE, PoseStatus, pack_pose, pack_pose_status
+from omnivision_ros.messages.results import POSE, POSE_STATUS, PoseStatus, pack_pose, pack_pose_status
 from omnivision_ros.ros.last_pose import PoseStore, SavedPose
 from omnivision_ros.ros.node import OK, WARN, Health, StageNode
 from omnivision_ros.ros.odometry_subscriber import ANY_SENSOR, OdometryReading, OdometrySubscriber
@@ -65,7 +65,7 @@ class LocalizationNode(StageNode):
         self._status, self._imu = PoseStatus(None), ImuReader()
         self._field_shown, self._hints = 0.0, Hints(self._localizer)
         self._pose = self.advertise("pose", POSE, _pack_estimate)
-        self._pose_status = self.advertise("pose_status", "omnivision_ros/PoseStatus", pack_pose_status)
+        self._pose_status = self.advertise("pose_status", POSE_STATUS, pack_pose_status)
         self._frame_motion = self.advertise("frame_motion", FRAME_MOTION, pack_frame_motion)
         self._pose_odometry = self.advertise("pose_odometry", ODOMETRY, pack_pose_odometry)
         self._attitude = self.advertise("attitude", ATTITUDE, pack_attitude)

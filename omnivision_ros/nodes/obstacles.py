@@ -7,7 +7,7 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.messages.markers import obstacle_markers
 from omnivision_ros.messages.packer import Message, Packer
-from omnivision_ros.messages.results import PoseStatus, pack_obstacles, pack_scan
+from omnivision_ros.messages.results import OBSTACLES, PoseStatus, pack_obstacles, pack_scan
 from omnivision_ros.messages.standard import OBSTACLE_CONVERSIONS
 from omnivision_ros.obstacles.detector import ObstacleDetector, ObstacleSettings
 from omnivision_ros.ros.features_subscriber import FeaturesSubscriber
@@ -24,7 +24,7 @@ class ObstaclesNode(StageNode):
         field, rig = load_field(self.shared.field), load_rig(self.shared.rig)
         self._detector = ObstacleDetector(field, self.settings(ObstacleSettings), rig)
         self._found = 0
-        self._obstacles = self.advertise("obstacles", "omnivision_ros/Obstacles", pack_obstacles)
+        self._obstacles = self.advertise("obstacles", OBSTACLES, pack_obstacles)
         self._scan = self.advertise("scan", "sensor_msgs/LaserScan", self._pack_scan)
         self._other_outputs = [self.advertise_markers(obstacle_markers), *self.advertise_standard(OBSTACLE_CONVERSIONS)]
         self._last_stamp: int | None = None

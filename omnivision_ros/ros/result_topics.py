@@ -5,14 +5,21 @@ from typing import Any
 
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.features import FEATURES, unpack_features
-from omnivision_ros.messages.results import unpack_ball, unpack_obstacles, unpack_pose_status
+from omnivision_ros.messages.results import (
+    BALL,
+    OBSTACLES,
+    POSE_STATUS,
+    unpack_ball,
+    unpack_obstacles,
+    unpack_pose_status,
+)
 from omnivision_ros.ros.stamp_join import StampJoin
 
 Topics = dict[str, tuple[str, Callable[[Any], Any]]]  # by name: the message type, and what unpacks it
 RESULTS: Topics = {
-    "pose_status": ("omnivision_ros/PoseStatus", unpack_pose_status),
-    "ball": ("omnivision_ros/Ball", unpack_ball),
-    "obstacles": ("omnivision_ros/Obstacles", unpack_obstacles),
+    "pose_status": (POSE_STATUS, unpack_pose_status),
+    "ball": (BALL, unpack_ball),
+    "obstacles": (OBSTACLES, unpack_obstacles),
 }
 DRAWN: Topics = {"features": (FEATURES, unpack_features), **RESULTS}
 FRAME = "frame"  # the key of the image itself

@@ -8,10 +8,17 @@ from ros_graph import message_type
 from staging import RIG, frame_of
 
 from omnivision_ros import InputError, Pose
+from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel
+from omnivision_ros.messages import results
 from omnivision_ros.messages.features import FEATURES, pack_features, unpack_features
+from omnivision_ros.messages.motion import FRAME_MOTION, pack_frame_motion, unpack_frame_motion
 from omnivision_ros.messages.packer import stamp_of
-from omnivision_ros.messages.results import POSE, pack_pose, unpack_pose
+from omnivision_ros.messages.results import POSE, PoseStatus, pack_pose, unpack_pose
+from omnivision_ros.obstacles.detector import Obstacle
+from omnivision_ros.obstacles.marker import MARKER_CODES
 from omnivision_ros.ros.topics import RosPacker
+from omnivision_ros.sensors.ball_ray import BallRay
+from omnivision_ros.sensors.virtual import Ball, Readings
 from omnivision_ros.vision.segmenter import Segmenter
 
 serialization = pytest.importorskip("rclpy.serialization")
@@ -32,6 +39,28 @@ def test_ros_reads_our_pose_whatever_the_padding(frame):
     )
     assert (stamp_of(message), message.header.frame_id) == (STAMP, frame)
     assert unpack_pose(message).pose == pytest.approx(pose) and (unpack_pose(message).covariance == covariance).all()
+
+
+@pytest.mark.parametrize("frame", ["m" * length for length in range(9)])
+def test_ros_reads_our_results_whatever_the_padding(frame):
+    def through_ros(kind, pack, value):
+        message = serialization.deserialize_message(pack(RosPacker(frame, frame), STAMP, value), message_type(kind))
+        assert (stamp_of(message), message.header.frame_id) == (STAMP, frame)
+        return message
+
+    motion = EgoMotion(*np.arange(1.0, 9.0), RowModel(9.0, 10.0, 11.0, 12.0))
+    for status in (PoseStatus(Pose(1.0, -2.0, 0.5), True, False, 0.75), PoseStatus(None)):
+        assert results.unpack_pose_status(through_ros(results.POSE_STATUS, results.pack_pose_status, status)) == status
+        moving = status._replace(motion=motion)
+        assert unpack_frame_motion(through_ros(FRAME_MOTION, pack_frame_motion, moving)) == moving
+    ball, ray = Ball(1.0, 2.0, 3.0, 4.0, 5.0, 6.0, False, True, 0.2, 0.1, 7.0, 0.11), BallRay(0.5, 1.0, 1.5, 2.0)
+    seen = results.unpack_ball(through_ros(results.BALL, results.pack_ball, Readings(ball, False, (), (), None, ray)))
+    assert seen.ball == pytest.approx(ball) and seen.ball_ray == ray
+    nothing = Readings(None, False, (), (), None, None)
+    assert results.unpack_ball(through_ros(results.BALL, results.pack_ball, nothing)) == nothing
+    obstacles = [Obstacle(1.0, -2.0, 0.5, 0.2, 0.1, marker) for marker in (*MARKER_CODES.values(), 0, 0)]
+    found = results.unpack_obstacles(through_ros(results.OBSTACLES, results.pack_obstacles, obstacles))
+    assert np.array(found) == pytest.approx(np.array(obstacles))
 
 
 @pytest.mark.parametrize("frame", ["a", "base", "base_link"])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from ros_graph import message_type
+from ros_graph import Graph, message_type
 
 from omnivision_ros.messages.standard import BALL_CONVERSIONS, OBSTACLE_CONVERSIONS, WORLD_CONVERSIONS, installed
 from omnivision_ros.obstacles.detector import Obstacle
@@ -47,7 +47,16 @@ def test_each_form_holds_the_place_and_goes_on_the_wire(topic, conversions, valu
     assert message.header.frame_id == ("map" if value is WORLD else "base_footprint")
 
 
-def test_a_balls_doubt_lies_along_its_bearing_and_no_ball_gives_no_message():
+def test_the_running_nodes_send_every_form_that_is_installed():
+    kinds = installed(BALL_CONVERSIONS | OBSTACLE_CONVERSIONS | WORLD_CONVERSIONS)
+    with Graph() as graph:
+        heard = {topic: graph.collect(topic, kind) for topic, (kind, _) in kinds.items()}
+        graph.start("robot", source="sim", field="msl18", fps=10)
+        graph.wait(lambda: all(len(messages) > 5 for messages in heard.values()))
+    assert all(0.3 < math.hypot(PLACES[t](heard[t][-1]).x, PLACES[t](heard[t][-1]).y) < 12 for t in heard)
+
+
+def test_a_balls_uncertainty_lies_along_its_bearing_and_no_ball_gives_no_message():
     pack = BALL_CONVERSIONS["ball_pose"][1]
     assert np.reshape(pack(RosPacker(), 7, SEEN).pose.covariance, (6, 6))[:2, :2] == pytest.approx(
         np.diag([0.01, 0.04])

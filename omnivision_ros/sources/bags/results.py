@@ -14,6 +14,12 @@ from omnivision_ros.sources.bags.writer import BagWriter
 from omnivision_ros.support.compiled import Array
 
 _FIELD_PERIOD = 10**9  # nanoseconds, so that a viewer that skips ahead soon has the field again
+_SENT_AS_BYTES = {
+    "pose": results.POSE,
+    "pose_status": results.POSE_STATUS,
+    "ball": results.BALL,
+    "obstacles": results.OBSTACLES,
+}
 
 
 class ResultBag:
@@ -46,7 +52,7 @@ class ResultBag:
             shown.append(markers.field_markers(packer, stamp, self._field))
         messages["markers"].markers += [marker for group in shown for marker in group.markers]
         for topic, message in messages.items():
-            self._bag.add(topic, stamp, message, results.POSE if topic == "pose" else "")
+            self._bag.add(topic, stamp, message, _SENT_AS_BYTES.get(topic, ""))
 
     def close(self) -> None:
         self._bag.close()
