@@ -9,7 +9,7 @@ import threading
 from typing import TYPE_CHECKING
 
 from omnivision_ros.ros.node_names import ALL_IN_ONE, ALL_NODES, NODES
-from omnivision_ros.ros.process_setup import new_executor, tune_process
+from omnivision_ros.ros.process_setup import early_discovery, new_executor, tune_process
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.support.own_packages import numba_fault, use_own_packages
 
@@ -32,7 +32,7 @@ def _build(name: str, nodes: "list[StageNode]") -> None:
             nodes.append(node := getattr(module, ALL_NODES[each])(bus))
             if name == ALL_IN_ONE and node.is_idle:  # the images come from another process
                 nodes.pop().destroy_node()
-        for node in nodes:  # only now, so that discovery and the team link get ready meanwhile
+        for node in nodes:  # only now, so that the team link gets ready meanwhile
             node.build()
 
 
@@ -70,15 +70,16 @@ def main(name: str, arguments: list[str]) -> int:
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     tune_process()
     gc.disable()  # until all is loaded: there is nothing to collect, and looking takes a tenth of the start
-    if _lacks_numba():
-        return 2
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
     rclpy.init(args=[name, *arguments], signal_handler_options=SignalHandlerOptions.NO)
     nodes: list[StageNode] = []
     try:
-        _build(name, nodes)
+        with early_discovery():
+            if _lacks_numba():
+                return 2
+            _build(name, nodes)
         _spin(nodes)
     except InputError as error:
         rclpy.logging.get_logger(name).fatal(" ".join(str(error).splitlines()))

@@ -3,7 +3,8 @@
 import ctypes
 import importlib
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from omnivision_ros.ros.dds.fast_dds import set_up_fast_dds
@@ -21,6 +22,17 @@ def tune_process() -> None:
         mallopt(_MMAP_THRESHOLD, _MAX_REUSED)
         mallopt(_TRIM_THRESHOLD, _MAX_REUSED)
     set_up_fast_dds()
+
+
+@contextmanager
+def early_discovery() -> Iterator[None]:
+    """DDS discovery starts with a process's first node, and takes up to a second. A hidden one starts it at once."""
+    quiet = {"enable_rosout": False, "start_parameter_services": False, "use_global_arguments": False}
+    node = importlib.import_module("rclpy").create_node(f"_starting_{os.getpid()}", **quiet)
+    try:
+        yield
+    finally:
+        node.destroy_node()
 
 
 def new_executor() -> Any:
