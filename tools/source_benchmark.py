@@ -1,4 +1,4 @@
-"""Whether memory stays flat on a long recording, and how soon a GStreamer source is missed and back."""
+"""Measures whether memory stays flat on a long recording, and how soon a lost GStreamer source is noticed and back."""
 
 import argparse
 import os
@@ -16,9 +16,9 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 
 from bagging import image_message, odometry_message, packet_message, stamp_at, write_messages
-from filming import H264, MJPEG, ffmpeg, film, packets
 from rtsp_server import serving
 from staging import FIELD, ON_DEMO, PERIOD, POSE, render
+from videos import H264, MJPEG, encode_video, encoded_packets, ffmpeg
 
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.packer import Message
@@ -26,12 +26,12 @@ from omnivision_ros.simulation.scene import play
 from omnivision_ros.sources.opening import SourceSettings, open_source
 from omnivision_ros.sources.source import Outage
 
-CLIP = 30  # frames, which are repeated
-LONGER = 10
-FLAT = 1.05  # the most that peak memory may grow by
+CLIP_FRAMES = 30  # frames, which are repeated
+LENGTH_RATIO = 10  # of the long recording to the short one
+MOST_GROWTH = 1.05  # the most that peak memory may grow by
 RUNS = 5
 # The child reports its own peak: what `wait4` gives also counts the parent's memory at the fork.
-MEASURED = (
+RUN_AND_PRINT_PEAK = (
     "import sys; from omnivision_ros.cli.main import main; assert main(sys.argv[1:]) == 0;"
     "print(open('/proc/self/status').read().partition('VmHWM:')[2].split()[0])"
 )
@@ -39,19 +39,20 @@ MEASURED = (
 
 def peak_megabytes(source: Path | str, frames: int) -> float:
     options = [*ON_DEMO, "--frames", str(frames), "--jsonl", os.devnull]
-    said = subprocess.check_output([sys.executable, "-c", MEASURED, "run", source, *options], text=True)
-    assert f"frames     {frames};" in said, said
-    return int(said.split()[-1]) / 1000
+    output = subprocess.check_output([sys.executable, "-c", RUN_AND_PRINT_PEAK, "run", source, *options], text=True)
+    assert f"frames     {frames};" in output, output
+    return int(output.split()[-1]) / 1000
 
 
 def recorders(folder: Path) -> dict[str, Callable[[int], Path | str]]:
-    """Each makes a recording of so many frames."""
-    images = [render(play(FIELD, index * PERIOD)) for index in range(CLIP)]
-    stream, jpegs = packets(folder, "h264", "-bf 0", images), [image_message(0, image, "jpeg") for image in images]
+    """Functions that each make a recording of a given number of frames, and return its source string."""
+    images = [render(play(FIELD, index * PERIOD)) for index in range(CLIP_FRAMES)]
+    stream = encoded_packets(folder, "h264", "-bf 0", images)
+    jpegs = [image_message(0, image, "jpeg") for image in images]
 
     def video(name: str, options: str, frames: int) -> Path:
-        clip = film(folder / f"clip {frames} {name}", options, images)
-        ffmpeg("-stream_loop", frames // CLIP - 1, "-i", clip, "-c", "copy", path := folder / f"{frames}{name}")
+        clip = encode_video(folder / f"clip {frames} {name}", options, images)
+        ffmpeg("-stream_loop", frames // CLIP_FRAMES - 1, "-i", clip, "-c", "copy", path := folder / f"{frames}{name}")
         return path
 
     def bag(name: str, storage: str, packet: Callable[[int], Message], frames: int) -> Path:
@@ -63,10 +64,10 @@ def recorders(folder: Path) -> dict[str, Callable[[int], Path | str]]:
         return write_messages(folder / f"{frames}{name}", messages(), storage)
 
     def jpeg(index: int) -> Message:
-        return packet_message(index, jpegs[index % CLIP].data, "jpeg")
+        return packet_message(index, jpegs[index % CLIP_FRAMES].data, "jpeg")
 
     def h264(index: int) -> Message:
-        return packet_message(index, stream[index % CLIP], "h264")
+        return packet_message(index, stream[index % CLIP_FRAMES], "h264")
 
     return {
         "H.264 in MP4": lambda frames: video(".mp4", H264, frames),
@@ -81,23 +82,24 @@ def recorders(folder: Path) -> dict[str, Callable[[int], Path | str]]:
 
 
 def memory(frames: int) -> bool:
-    print(f"peak memory of `omnivision run`, in MB\n{'':24}{frames:8}{LONGER * frames:8}   ratio")
+    print(f"peak memory of `omnivision run`, in MB\n{'':24}{frames:8}{LENGTH_RATIO * frames:8}   ratio")
     ratios = []
     with TemporaryDirectory() as folder:
         peak_megabytes("sim", 1)  # so that no measured run compiles
         for name, record in recorders(Path(folder)).items():
-            short, long = (peak_megabytes(record(count), count) for count in (frames, LONGER * frames))
+            short, long = (peak_megabytes(record(count), count) for count in (frames, LENGTH_RATIO * frames))
             ratios.append(long / short)
             print(f"{name:24}{short:8.1f}{long:8.1f}{ratios[-1]:8.3f}", flush=True)
-    return max(ratios) <= FLAT
+    return max(ratios) <= MOST_GROWTH
 
 
-class Watch:
+class BackgroundReader:
     """Reads a source in the background, and notes when each kind of event last came."""
 
     def __init__(self, source: str) -> None:
         self.latest: dict[type, float] = {}
-        self._source, self._is_closed = source, False
+        self._source = source
+        self._is_closed = False
         self._thread = threading.Thread(target=self._read)
         self._thread.start()
 
@@ -119,29 +121,30 @@ class Watch:
         self._thread.join()
 
 
-def _ends() -> tuple[float, float]:
-    with closing(Watch("gst:videotestsrc is-live=true num-buffers=15")) as watch:
-        watch.seconds_until(Outage)
-        return watch.latest[Outage] - watch.latest[Frame], watch.seconds_until(Frame)
+def _pipeline_ends() -> tuple[float, float]:
+    with closing(BackgroundReader("gst:videotestsrc is-live=true num-buffers=15")) as reader:
+        reader.seconds_until(Outage)
+        return reader.latest[Outage] - reader.latest[Frame], reader.seconds_until(Frame)
 
 
 def _interrupted(how: signal.Signals, seconds: float) -> tuple[float, float]:
-    with serving() as (server, port), closing(Watch(f"rtsp://127.0.0.1:{port}/mirror")) as watch:
+    """Stop or kill the server for so long. Return the seconds until that is reported, and until frames are back."""
+    with serving() as (server, port), closing(BackgroundReader(f"rtsp://127.0.0.1:{port}/mirror")) as reader:
         for _ in range(15):
-            watch.seconds_until(Frame)
+            reader.seconds_until(Frame)
         server.send_signal(how)
-        reported = watch.seconds_until(Outage)
+        reported = reader.seconds_until(Outage)
         time.sleep(max(seconds - reported, 0))
         if how == signal.SIGSTOP:
             server.send_signal(signal.SIGCONT)
-            return reported, watch.seconds_until(Frame)
+            return reported, reader.seconds_until(Frame)
         with serving(port):
-            return reported, watch.seconds_until(Frame)
+            return reported, reader.seconds_until(Frame)
 
 
 def outages() -> bool:
     faults = {
-        "a pipeline ends": _ends,
+        "a pipeline ends": _pipeline_ends,
         "RTSP stalls for 1.5 s": lambda: _interrupted(signal.SIGSTOP, 1.5),
         "RTSP stalls for 6 s": lambda: _interrupted(signal.SIGSTOP, 6),
         "RTSP server restarts": lambda: _interrupted(signal.SIGKILL, 1.5),
@@ -160,6 +163,6 @@ def outages() -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("memory", "outages"))
-    parser.add_argument("--frames", type=int, default=300, help=f"of the short recording; a multiple of {CLIP}")
+    parser.add_argument("--frames", type=int, default=300, help=f"of the short recording; a multiple of {CLIP_FRAMES}")
     arguments = parser.parse_args()
     sys.exit(0 if (memory(arguments.frames) if arguments.part == "memory" else outages()) else "the target is missed")

@@ -1,4 +1,4 @@
-"""Calibrating from the frames that were shown last, while the page goes on."""
+"""Calibrating in the background, from the frames that were shown last."""
 
 import time
 from collections import deque
@@ -18,7 +18,7 @@ from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.segmenter import SegmentationSettings
 
-_SPACING = 0.7  # seconds between kept frames, so that they show different places
+_FRAME_SPACING = 0.7  # seconds between kept frames, so that they show different places
 
 
 class Calibrator:
@@ -27,8 +27,8 @@ class Calibrator:
         self.frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
         self.report: list[str] = []
         self.progress = ""
-        self.picture: Array | None = None  # of what a refused calibration saw
-        self._kept = -_SPACING
+        self.picture: Array | None = None  # shows what a calibration saw, if it was refused
+        self._kept_at = -_FRAME_SPACING
         self._worker = ThreadPoolExecutor(1)
         self._running: Future[tuple[Calibration, bool]] | None = None
 
@@ -36,22 +36,24 @@ class Calibrator:
     def is_running(self) -> bool:
         return self._running is not None
 
-    def consider(self, frame: Frame, is_chosen: bool) -> None:
-        """A frame that the user has paused on is always kept. One that a loop brings again is not."""
-        is_due = is_chosen or time.monotonic() - self._kept > _SPACING
+    def offer_frame(self, frame: Frame, is_paused: bool) -> None:
+        """Keep a frame now and then, and always one that the user has paused on. A loop's repeats are not kept."""
+        is_due = is_paused or time.monotonic() - self._kept_at > _FRAME_SPACING
         if is_due and all(frame.stamp != kept.stamp for kept in self.frames):
             self.frames.append(frame)
-            self._kept = time.monotonic()
+            self._kept_at = time.monotonic()
 
     def start(self, field: Field, height: float | None, odometry: Iterable[Odometry], colour_file: Path | None) -> None:
-        """From the draft rig, or afresh from a `height`."""
+        """Start from the draft rig, or from nothing but the mirror's `height` in metres if that is given."""
         if not self.frames:
             raise InputError("there is no frame to calibrate from yet")
-        old = self._draft.rig
-        start = (
-            self._draft.required() if height is None else Bare.of(height, old.robot_radius if old else None, None, None)
-        )
-        self.forget()
+        start: Rig | Bare
+        if height is None:
+            start = self._draft.required()
+        else:
+            robot_radius = self._draft.rig.robot_radius if self._draft.rig else None
+            start = Bare.of(height, robot_radius, None, None)
+        self.clear_report()
         settings = SegmentationSettings(colours=str(colour_file) if colour_file and colour_file.exists() else "")
         frames = sorted(self.frames, key=lambda frame: frame.stamp)  # a recording may have looped
         self._running = self._worker.submit(self._calibrate, frames, field, start, settings, sorted(set(odometry)))
@@ -64,24 +66,26 @@ class Calibrator:
         settings: SegmentationSettings,
         odometry: list[Odometry],
     ) -> tuple[Calibration, bool]:
-        """Also whether to take it: beating a bad trim is not enough to replace a good file."""
+        """Also return whether to adopt the result. Beating a bad trim is not enough: it must beat the saved rig too."""
         saved = self._draft.saved
-        result = calibrate_field(frames, field, start, settings, odometry=odometry, tell=self._tell)
-        return result, isinstance(start, Bare) or (
-            result.is_better and (saved is None or saved is start or result.beats(saved))
-        )
+        result = calibrate_field(frames, field, start, settings, odometry=odometry, tell=self._set_progress)
+        if isinstance(start, Bare):
+            return result, True
+        return result, result.is_better and (saved is None or saved is start or result.beats(saved))
 
-    def _tell(self, step: str) -> None:
+    def _set_progress(self, step: str) -> None:
         self.progress = step
 
-    def forget(self) -> None:
-        self.report, self.picture = [], None
+    def clear_report(self) -> None:
+        self.report = []
+        self.picture = None
 
     def collect(self) -> None:
-        """Once it is done, a better rig becomes the draft."""
+        """If the calibration has ended, write its report, and make a better rig the draft."""
         if self._running is None or not self._running.done():
             return
-        done, self._running = self._running, None
+        done = self._running
+        self._running = None
         try:
             result, is_better = done.result()
         except InputError as error:
@@ -91,7 +95,7 @@ class Calibrator:
         verdict = "No better, so nothing has changed."
         if is_better:
             self._draft.adopt(result.rig, result.fit)
-            verdict = "Calibrated. " + ("Check the views, then save." if self._draft.path else self._draft.without_file)
+            verdict = "Calibrated. " + ("Check the views, then save." if self._draft.path else self._draft.no_file_hint)
         self.report = [verdict, *result.report]
 
     def close(self) -> None:

@@ -1,32 +1,31 @@
-"""The trained colours as they are being painted."""
+"""The trained colours, with the brush strokes that have not been saved yet."""
 
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from omnivision_ros.console.draft import Draft
+from omnivision_ros.console.draft import Draft, draw_stroke
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colour_file import load_colours, save_colours
 from omnivision_ros.vision.trained_colours import LABELS, TrainedColours
 
-_MOST_FRAMES = 20  # each stroke trains on all of them again
+_MOST_FRAMES = 20  # with unsaved strokes; each new stroke trains on all of them again, so more would be slow
 
 
 class Stroke(NamedTuple):
     frame: Frame
     colour: str  # a name in `LABELS`
     points: Array  # (n, 2), in pixels
-    width: int
+    width: int  # in pixels
 
 
 class ColourDraft(Draft):
     """`colours` is None while all colours are automatic. The file need not exist yet."""
 
-    without_file = "There is no colour file to save to. Start with --set colours=FILE."
+    no_file_hint = "There is no colour file to save to. Start with --set colours=FILE."
 
     def _read(self) -> None:
         self._saved = load_colours(self.path) if self.path and self.path.exists() else None
@@ -49,16 +48,16 @@ class ColourDraft(Draft):
         self._train(self._strokes[:-1])
 
     def labels(self, frame: Frame) -> Array:
-        """What is painted on a frame, as `TrainedColours.add` takes it. A later stroke covers an earlier."""
+        """The label of each painted pixel and 0 elsewhere, as (height, width). A later stroke covers an earlier one."""
         labels = np.zeros((frame.height, frame.width), np.uint8)
         for stroke in self._strokes:
             if stroke.frame is frame:
-                points = np.rint(np.vstack([stroke.points[0], stroke.points])).astype(np.int32)  # a dab is a line too
-                cv2.polylines(labels, [points], False, [LABELS[stroke.colour]], stroke.width)
+                draw_stroke(labels, stroke.points, LABELS[stroke.colour], stroke.width)
         return labels
 
     def _train(self, strokes: list[Stroke]) -> None:
-        self._strokes, colours = strokes, self._saved
+        self._strokes = strokes
+        colours = self._saved
         if strokes:
             colours = TrainedColours(colours.ratio, colours.histograms) if colours else TrainedColours()
             for frame in {stroke.frame for stroke in strokes}:

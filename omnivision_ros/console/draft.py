@@ -1,15 +1,25 @@
-"""Unsaved changes to a file that others may write too."""
+"""Unsaved edits to a file that other programs may write too."""
 
 from abc import ABC, abstractmethod
 from pathlib import Path
 
+import cv2
+import numpy as np
+
+from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
 
-class Draft(ABC):
-    """`path` is fixed at the start, and is the only file that it writes. None means that it cannot be saved."""
+def draw_stroke(image: Array, points: Array, value: int, width: int) -> None:
+    """Paint `value` along (n, 2) pixels with a round brush."""
+    path = np.vstack([points[0], points])  # The first point is doubled, so that a single dab is a line too.
+    cv2.polylines(image, [np.rint(path).astype(np.int32)], False, [value], width)
 
-    without_file: str  # what to do about that
+
+class Draft(ABC):
+    """`path` is fixed at the start, and is the only file that it ever writes. If it is None, nothing can be saved."""
+
+    no_file_hint: str  # tells the user what to do if there is no file to save to
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
@@ -22,7 +32,7 @@ class Draft(ABC):
 
     @abstractmethod
     def _read(self) -> None:
-        """Raises `InputError`, and then has changed nothing."""
+        """Load the file. If it raises `InputError`, it has changed nothing."""
 
     @abstractmethod
     def _forget_changes(self) -> None: ...
@@ -31,6 +41,7 @@ class Draft(ABC):
     def _write(self, path: Path) -> None: ...
 
     def _version_on_disk(self) -> tuple[int, ...]:
+        """A value that changes whenever the file does. It is empty if there is no file."""
         try:
             status = self.path.stat() if self.path else None
         except OSError:
@@ -45,13 +56,13 @@ class Draft(ABC):
         self._forget_changes()
 
     def follow_file(self) -> None:
-        """Take what someone else has saved, unless that would lose changes."""
+        """Load what another program has saved, unless that would lose unsaved changes."""
         if not self.is_changed and self._version_on_disk() != self._version:
             self.discard()
 
     def save(self) -> None:
         if self.path is None:
-            raise InputError(self.without_file)
+            raise InputError(self.no_file_hint)
         if not self.is_changed:
             raise InputError(f"{self.path}: there is nothing new to save")
         if self._version_on_disk() not in ((), self._version):

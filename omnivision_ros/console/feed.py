@@ -23,7 +23,7 @@ _ODOMETRY_KEPT = 6000  # a minute at 100 Hz
 
 
 class Other(NamedTuple):
-    """A robot in the team's picture of the field."""
+    """A team-mate or an opponent in the team's world model, in the field frame."""
 
     number: int
     is_mate: bool
@@ -32,7 +32,7 @@ class Other(NamedTuple):
 
 
 class TeamPicture(NamedTuple):
-    """In the field frame."""
+    """The team's world model, in the field frame."""
 
     robots: Sequence[Other] = ()
     ball: Place | None = None
@@ -49,14 +49,16 @@ class Sight:
     ball: Place | None = None
     obstacles: Sequence[Place] = ()
     team: TeamPicture = dataclasses.field(default_factory=TeamPicture)
-    rig: Rig | None = None  # that the results were found with; None for the one in the file
-    has_moved: bool = False  # the mirror, against that rig
-    position: int | None = None  # in a recording, counted from 0
+    rig: Rig | None = None  # the rig with which the results were found; None stands for the saved one
+    has_moved: bool = False  # whether the mirror is no longer where that rig puts it
+    position: int | None = None  # the frame's number in a recording, counted from 0
     motion: EgoMotion = AT_REST
     arrived: float = dataclasses.field(default_factory=time.monotonic)
 
 
 class Health(NamedTuple):
+    """One row of the page's health table."""
+
     name: str
     level: str
     message: str
@@ -66,44 +68,46 @@ class Health(NamedTuple):
 
 
 class Feed(ABC):
-    """It works only between `watch(True)` and `watch(False)`, in threads of its own."""
+    """A supply of frames with their results. It runs in threads of its own, and only while a page watches it."""
 
     name: str
     length: int | None = None  # of a recording, in frames
-    is_robot = False  # the results come from nodes, which know only the saved files
+    is_robot = False  # whether the results come from running nodes, which know only the saved files
 
     def __init__(self) -> None:
-        self.held: Sight | None = None
+        self.paused_on: Sight | None = None
         self._latest: Sight | None = None
         self._is_stepping = False
         self.odometry: deque[Odometry] = deque(maxlen=_ODOMETRY_KEPT)
 
     @property
-    def sight(self) -> Sight | None:
-        return self.held or self._latest
+    def snapshot(self) -> Sight | None:
+        return self.paused_on or self._latest
 
-    def hold(self, sight: Sight | None) -> None:
-        """Stay on a sight. None goes on."""
-        self.held, self._is_stepping = sight, False
+    def pause_on(self, snapshot: Sight | None) -> None:
+        """Stay on this snapshot. None resumes play."""
+        self.paused_on = snapshot
+        self._is_stepping = False
 
     def step(self) -> None:
-        """While held, move on to the next frame."""
-        self._is_stepping = self.held is not None
+        """While paused, move on to the next frame."""
+        self._is_stepping = self.paused_on is not None
 
-    def _offer(self, sight: Sight) -> None:
-        self._latest = sight
+    def _offer(self, snapshot: Sight) -> None:
+        self._latest = snapshot
         if self._is_stepping:
-            self.held, self._is_stepping = sight, False
+            self.paused_on = snapshot
+            self._is_stepping = False
 
-    def try_out(self, rig: Rig | None, colours: TrainedColours | None, field: Field | None) -> None:  # noqa: B027
-        """Find the results with these from now on, where they are found here."""
+    def use_drafts(self, rig: Rig | None, colours: TrainedColours | None, field: Field | None) -> None:  # noqa: B027
+        """Use these from now on. A feed whose results come from other processes cannot, and ignores them."""
 
     def seek(self, frame: int) -> None:
         raise InputError("only a recording can be wound")
 
     @abstractmethod
     def start_near(self, pose: Pose) -> None:
-        """Settle the side."""
+        """Tell the localizer roughly where the robot is, which settles its side of the field."""
 
     @abstractmethod
     def watch(self, is_watched: bool) -> None: ...

@@ -15,7 +15,8 @@ class FieldChoice:
         self.field = load_field(given) if given else None
 
     def choose(self, name: str) -> None:
-        self.field, self.name = load_field(name), name
+        self.field = load_field(name)
+        self.name = name
 
     def required(self) -> Field:
         if self.field is None:

@@ -8,7 +8,7 @@ import numpy as np
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
-_LARGEST = 1e5
+_LARGEST = 1e5  # of a number or a coordinate; it is far outside any image, and fits OpenCV's integers
 
 
 class Request:
@@ -38,7 +38,7 @@ class Request:
         return float(value)
 
     def pixels(self, key: str) -> Array:
-        """(n, 2), with at least one."""
+        """At least one pixel, as (n, 2) columns and rows."""
         try:
             pixels = np.array(self._content.get(key), float)
         except (ValueError, TypeError, OverflowError):

@@ -1,4 +1,4 @@
-"""The web server: the page's files, and one WebSocket for all else. An open socket is a watcher."""
+"""The web server: the page's files, and one WebSocket for everything else. The feed runs while a socket is open."""
 
 import asyncio
 import json
@@ -11,13 +11,13 @@ from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from omnivision_ros.console.desk import PICTURE, Desk, Page
-from omnivision_ros.console.guard import Guard
+from omnivision_ros.console.access import AccessControl
+from omnivision_ros.console.desk import PICTURE, Desk, PageSession
 from omnivision_ros.support.errors import InputError
 
 PAGE_FOLDER = Path(__file__).parent / "page"
 NEEDS_TOKEN = 4401  # a close code; a browser does not show a script why a handshake failed
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
@@ -29,13 +29,15 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
-_LONGEST_REQUEST = 1 << 18
-_HEARTBEAT = 10.0  # seconds; a phone that leaves the Wi-Fi says no goodbye
+_LONGEST_REQUEST = 1 << 18  # bytes, which is room for a very long brush stroke
+_HEARTBEAT = 10.0  # seconds between pings; a phone that leaves the Wi-Fi does not close its socket
+_CLOSE_TIMEOUT = 2  # seconds that a page gets to confirm a close, so that Ctrl-C ends the server soon
+_HIGHEST_PORT = 65535
 
 
 def listen(host: str, port: int) -> socket.socket:
-    if not 0 <= port <= 65535:
-        raise InputError(f"--port must lie between 0 and 65535, not {port}")
+    if not 0 <= port <= _HIGHEST_PORT:
+        raise InputError(f"--port must lie between 0 and {_HIGHEST_PORT}, not {port}")
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         return socket.create_server(address, family=family)
@@ -46,21 +48,26 @@ def listen(host: str, port: int) -> socket.socket:
 
 class Server:
     def __init__(self, desk: Desk, listener: socket.socket) -> None:
-        self._desk, self._listener = desk, listener
-        self._guard = Guard(listener.getsockname()[0])
-        self._files = {path.name: path.read_bytes() for path in PAGE_FOLDER.iterdir() if path.suffix in _TYPES}
+        self._desk = desk
+        self._listener = listener
+        address, *_ = listener.getsockname()
+        self._access = AccessControl(address)
+        self._files = {path.name: path.read_bytes() for path in PAGE_FOLDER.iterdir() if path.suffix in _CONTENT_TYPES}
         self._sockets: set[web.WebSocketResponse] = set()
         self._worker = ThreadPoolExecutor(1)
 
     @property
     def url(self) -> str:
         """The token is in the fragment, which a browser sends nowhere."""
-        address, port = self._listener.getsockname()[:2]
-        host = socket.gethostname() if address in ("0.0.0.0", "::") else f"[{address}]" if ":" in address else address
-        return f"http://{host}:{port}/" + (f"#{self._guard.token}" if self._guard.token else "")
+        host, port, *_ = self._listener.getsockname()
+        if host in ("0.0.0.0", "::"):
+            host = socket.gethostname()
+        elif ":" in host:
+            host = f"[{host}]"
+        return f"http://{host}:{port}/" + (f"#{self._access.token}" if self._access.token else "")
 
     async def serve(self, when_ready: Callable[[], object]) -> None:
-        """Until Ctrl-C or SIGTERM."""
+        """Serve until Ctrl-C or SIGTERM."""
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -77,7 +84,7 @@ class Server:
     def _application(self) -> web.Application:
         @web.middleware
         async def check_host(request: web.Request, handler: Callable[[web.Request], Awaitable[Any]]) -> Any:
-            if not self._guard.allows_host(request.headers.get("Host", "")):
+            if not self._access.allows_host(request.headers.get("Host", "")):
                 raise web.HTTPForbidden(text="Open the console as localhost, or start it with --host.")
             return await handler(request)
 
@@ -90,41 +97,43 @@ class Server:
         application = web.Application(middlewares=[check_host])
         application.on_response_prepare.append(add_headers)
         application.on_shutdown.append(close_sockets)
-        application.add_routes([web.get("/socket", self._talk), web.get("/{name:[a-z_.]*}", self._file)])
+        application.add_routes([web.get("/socket", self._serve_socket), web.get("/{name:[a-z_.]*}", self._serve_file)])
         return application
 
-    async def _file(self, request: web.Request) -> web.Response:
+    async def _serve_file(self, request: web.Request) -> web.Response:
         name = request.match_info["name"] or "index.html"
         if name not in self._files:
             raise web.HTTPNotFound
-        return web.Response(body=self._files[name], content_type=_TYPES[Path(name).suffix], charset="utf-8")
+        return web.Response(body=self._files[name], content_type=_CONTENT_TYPES[Path(name).suffix], charset="utf-8")
 
-    async def _talk(self, request: web.Request) -> web.WebSocketResponse:
-        if not self._guard.allows_origin(request.headers.get("Origin", ""), request.headers["Host"]):
+    async def _serve_socket(self, request: web.Request) -> web.WebSocketResponse:
+        if not self._access.allows_origin(request.headers.get("Origin", ""), request.headers["Host"]):
             raise web.HTTPForbidden(text="Only the console's own page may connect.")
-        link = web.WebSocketResponse(heartbeat=_HEARTBEAT, max_msg_size=_LONGEST_REQUEST, compress=False, timeout=2)
-        await link.prepare(request)
-        if not self._guard.allows_token(request.query.get("token", "")):
-            await link.close(code=NEEDS_TOKEN)
-            return link
-        page = Page()
-        self._sockets.add(link)
-        self._worker.submit(self._desk.arrive, page)
+        websocket = web.WebSocketResponse(
+            heartbeat=_HEARTBEAT, max_msg_size=_LONGEST_REQUEST, compress=False, timeout=_CLOSE_TIMEOUT
+        )
+        await websocket.prepare(request)
+        if not self._access.allows_token(request.query.get("token", "")):
+            await websocket.close(code=NEEDS_TOKEN)
+            return websocket
+        page = PageSession()
+        self._sockets.add(websocket)
+        self._worker.submit(self._desk.add_page, page)
         try:
-            await self._answer_all(link, page)
+            await self._answer_all(websocket, page)
         except ConnectionError:
             pass  # the page went away in the middle of an answer
         finally:
-            self._sockets.discard(link)
-            self._worker.submit(self._desk.leave, page)
-        return link
+            self._sockets.discard(websocket)
+            self._worker.submit(self._desk.remove_page, page)
+        return websocket
 
-    async def _answer_all(self, link: web.WebSocketResponse, page: Page) -> None:
-        """In order. A page asks for a picture when it has shown the last, so a slow link builds no queue."""
-        async for message in link:
+    async def _answer_all(self, websocket: web.WebSocketResponse, page: PageSession) -> None:
+        """Answer requests in order. A page asks for a picture only after showing the last, so no queue builds up."""
+        async for message in websocket:
             if message.type != WSMsgType.TEXT:
                 break
             answer = await asyncio.wrap_future(self._worker.submit(self._desk.answer, page, message.data))
             if picture := answer.pop(PICTURE, None):
-                await link.send_bytes(picture)
-            await link.send_str(json.dumps(answer, default=float))
+                await websocket.send_bytes(picture)
+            await websocket.send_str(json.dumps(answer, default=float))

@@ -1,4 +1,4 @@
-"""Small corrections that mean the same for every rig model."""
+"""Trimming a rig by hand: small corrections that mean the same for every rig model."""
 
 import math
 from collections.abc import Mapping
@@ -15,13 +15,15 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
-_LOWEST_VIEWPOINT = 0.05
+_LOWEST_VIEWPOINT = 0.05  # m, as a rig file allows
 
 
 class Knob(NamedTuple):
+    """One slider of the page, which is sent these fields by their names."""
+
     label: str
     unit: str
-    reach: float  # either way from 0
+    reach: float  # the largest correction, up or down
     step: float
 
 
@@ -37,7 +39,7 @@ KNOBS = {
 
 
 def trimmed(rig: Rig, trim: Mapping[str, float]) -> Rig:
-    """`trim` holds any of `KNOBS`, in their units. The angles turn all rays about the robot's x, y and z."""
+    """Apply any of `KNOBS`, each in its own unit. The angles turn all rays about the robot's x, y and z axes."""
     for name, value in trim.items():
         if name not in KNOBS:
             raise InputError(f"there is no trim called {name!r}")
@@ -46,7 +48,10 @@ def trimmed(rig: Rig, trim: Mapping[str, float]) -> Rig:
     if not any(trim.values()):
         return rig
     u, v, percent, centimetres, *degrees = (trim.get(name, 0.0) for name in KNOBS)
-    shift, scale, rise, rpy = np.array([u, v]), 1 + percent / 100, centimetres / 100, np.radians(degrees)
+    shift = np.array([u, v])
+    scale = 1 + percent / 100
+    rise = centimetres / 100
+    rpy = np.radians(degrees)
     if rig.viewpoint_height + rise < _LOWEST_VIEWPOINT:
         raise InputError("that height puts the mirror on the floor")
     if isinstance(rig, MirrorRig):
@@ -54,30 +59,39 @@ def trimmed(rig: Rig, trim: Mapping[str, float]) -> Rig:
     if isinstance(rig, RadialRig):
         # The table holds distances, not angles, so they grow with the height.
         table = rig.table * (scale, 1 + rise / rig.viewpoint)
-        front = math.remainder(rig.front - (rpy[2] if rig.mirrored else -rpy[2]), math.tau)
-        moved = replace(rig, centre=rig.centre + shift, table=table, front=front)
-        return replace(moved, viewpoint=rig.viewpoint + rise, tilt=_tilt(rig.tilt, rpy))
+        moved = replace(rig, centre=rig.centre + shift, table=table, front=_trimmed_front(rig, rpy))
+        return replace(moved, viewpoint=rig.viewpoint + rise, tilt=_trimmed_tilt(rig.tilt, rpy))
     if isinstance(rig, CentralRig):
         curve = rig.optics.curve.copy()
-        curve[:, 1:] *= scale
+        curve[:, 1:] *= scale  # Every column after the angle is in pixels.
         optics = replace(rig.optics, centre=rig.optics.centre + shift, curve=curve)
-        front = math.remainder(rig.front - (rpy[2] if rig.mirrored else -rpy[2]), math.tau)
-        return replace(rig, optics=optics, front=front, viewpoint=rig.viewpoint + rise, tilt=_tilt(rig.tilt, rpy))
+        moved_central = replace(rig, optics=optics, front=_trimmed_front(rig, rpy))
+        return replace(moved_central, viewpoint=rig.viewpoint + rise, tilt=_trimmed_tilt(rig.tilt, rpy))
     raise InputError(f"a {type(rig).__name__} cannot be trimmed")
 
 
-def _tilt(tilt: Array, rpy: Array) -> Array:
-    """Yaw carries a lean round with it."""
-    return np.asarray(rotation(np.array([0, 0, rpy[2]]))[:2, :2] @ (tilt + rpy[:2]))
+def _trimmed_front(rig: RadialRig | CentralRig, rpy: Array) -> float:
+    """The angle in the image at which the robot's front lies. In a mirrored image it turns the other way."""
+    _, _, yaw = rpy
+    return math.remainder(rig.front - (yaw if rig.mirrored else -yaw), math.tau)
+
+
+def _trimmed_tilt(tilt: Array, rpy: Array) -> Array:
+    """Add roll and pitch to a tilt, and turn the sum by the yaw."""
+    roll, pitch, yaw = rpy
+    turn_in_plane = rotation(np.array([0, 0, yaw]))[:2, :2]
+    return np.asarray(turn_in_plane @ (tilt + np.array([roll, pitch])))
 
 
 def _trimmed_mirror(rig: MirrorRig, shift: Array, scale: float, rise: float, turn: Array) -> MirrorRig:
-    """Camera and mirror move as one body, about the apex."""
+    """Move the camera and the mirror as one rigid body, which the rotation matrix `turn` turns about the apex."""
 
     def turned(rpy: Array) -> Array:
         return np.asarray(Rotation.from_matrix(turn @ rotation(rpy)).as_euler("xyz"))
 
-    lens, apex = rig.camera, rig.mirror.apex + np.array([0, 0, rise])
-    lens = replace(lens, fx=lens.fx * scale, fy=lens.fy * scale, cx=lens.cx + shift[0], cy=lens.cy + shift[1])
-    lens = replace(lens, position=apex + turn @ (lens.position - rig.mirror.apex), rpy=turned(lens.rpy))
-    return replace(rig, camera=lens, mirror=replace(rig.mirror, apex=apex, rpy=turned(rig.mirror.rpy)))
+    apex = rig.mirror.apex + np.array([0, 0, rise])
+    du, dv = shift
+    camera = rig.camera
+    camera = replace(camera, fx=camera.fx * scale, fy=camera.fy * scale, cx=camera.cx + du, cy=camera.cy + dv)
+    camera = replace(camera, position=apex + turn @ (camera.position - rig.mirror.apex), rpy=turned(camera.rpy))
+    return replace(rig, camera=camera, mirror=replace(rig.mirror, apex=apex, rpy=turned(rig.mirror.rpy)))

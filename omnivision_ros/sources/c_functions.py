@@ -1,21 +1,55 @@
-"""Telling ctypes what a C function takes and gives."""
+"""What the ctypes bindings of the camera and video libraries share."""
 
-from ctypes import Structure, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint, c_uint64, c_void_p
+from ctypes import Structure, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint, c_uint32, c_uint64, c_void_p
 from typing import Any
 
 
 class Rational(Structure):
+    """FFmpeg's `AVRational`."""
+
     _fields_ = (("num", c_int), ("den", c_int))
 
     def __float__(self) -> float:
         return float(self.num / self.den) if self.den else 0.0
 
 
-_TYPES: dict[str, Any] = {"-": None, "p": c_void_p, "!": c_void_p, "s": c_char_p, "d": c_double, "r": Rational}
-_TYPES |= {"i": c_int, "u": c_uint, "l": c_int64, "L": c_uint64, "z": c_size_t}
+class GError(Structure):
+    """GLib's error record, which both Aravis and GStreamer return."""
+
+    _fields_ = (("domain", c_uint), ("code", c_int), ("message", c_char_p))
+
+    def one_line(self) -> str:
+        return " ".join(decoded(self.message).split())
+
+
+_TYPES_BY_LETTER: dict[str, Any] = {
+    "-": None,  # void
+    "p": c_void_p,
+    "!": c_void_p,  # a `GError **`
+    "s": c_char_p,
+    "d": c_double,
+    "r": Rational,
+    "i": c_int,
+    "u": c_uint,
+    "l": c_int64,
+    "L": c_uint64,
+    "z": c_size_t,
+}
 
 
 def declare(function: Any, signature: str) -> Any:
-    """A signature such as "i ps" is the result, a space, and the arguments, by their letters in `_TYPES`."""
-    function.restype, function.argtypes = _TYPES[signature[0]], [_TYPES[letter] for letter in signature[2:]]
+    """Set a function's C types. The signature "i ps" means that it returns an int, and takes a pointer and a string."""
+    result, _, arguments = signature.partition(" ")
+    function.restype = _TYPES_BY_LETTER[result]
+    function.argtypes = [_TYPES_BY_LETTER[letter] for letter in arguments]
     return function
+
+
+def uint32_fields(names: str) -> list[tuple[str, Any]]:
+    """A structure's fields of 32 unsigned bits, which C's enums also have. Spaces separate the names."""
+    return [(name, c_uint32) for name in names.split()]
+
+
+def decoded(string: bytes | None) -> str:
+    """The text of a C string, up to its terminating zero. A null pointer gives ""."""
+    return (string or b"").partition(b"\0")[0].decode(errors="replace")

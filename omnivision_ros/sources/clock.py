@@ -1,239 +1,198 @@
-"""The one place that decides which clock a source's frames are on. Times are whole nanoseconds."""
+"""Deciding which clock a source's frames are stamped by. All times are whole nanoseconds.
+
+A message has two times: the stamp in its header, and the time at which a recorder or a node received it. Their
+difference is called the offset. It stays nearly constant while both clocks are sound.
+"""
 
 import itertools
-import statistics
 from collections import deque
-from enum import Enum
+from statistics import median_low
 from typing import NamedTuple
 
-SECOND = 10**9
+from omnivision_ros.sources.stamp_faults import (
+    JUMP,
+    SECOND,
+    SHORTEST_PERIOD,
+    UNUSABLE,
+    Fault,
+    MessageTimes,
+    classify,
+    is_jump,
+    mean_period,
+    rate_ratio,
+)
+
 AUTO, HEADER, RECEIVED = CLOCKS = ("auto", "header", "received")
-WINDOW = 30  # messages that are weighed on each side of the one in hand
-_REVIEW = 10  # messages from one verdict to the next, while nothing is odd
-_USUAL_PERIOD = SECOND // 30
-_SHORTEST_PERIOD = SECOND // 1000  # no camera of ours is faster
-_BURST = SECOND // 250  # a recorder that writes messages closer together is not waiting for them
-_LONGEST_PERIOD = 5 * SECOND
-_LEAP = SECOND // 2  # the delay in delivery changes by less than this from one message to the next
-# A clock that stays away for longer than this, and for more messages, was set twice: it is not two clocks mixed.
-_LONGEST_STRAY_TIME = 2 * SECOND
-_MOST_STRAY_MESSAGES = 3
-_WRONG_UNIT = 500  # a factor between two clocks' paces that no simulator or replay explains
-_PACE_TOLERANCE = 1.1  # a factor; jitter in delivery stays within it, and 25 against 30 fps does not
-_LEAST_DRIFT = SECOND // 20  # below which a difference in pace cannot be told from jitter
-_OTHER_CLOCK = 5 * SECOND  # one computer's topics are not delayed so differently
+WINDOW = 30  # messages on each side of the current one, by which its stamp is judged
+_REVIEW_INTERVAL = 10  # messages between two classifications of the window, while every stamp looks normal
+_FALLBACK_PERIOD = SECOND // 30  # assumed when neither clock is usable
+_FOREIGN_OFFSET = 5 * SECOND  # topics whose offsets differ by more cannot be on one clock
 
 
 class Timing(NamedTuple):
+    """The time that a message is given."""
+
     stamp: int
-    is_trusted: bool = True  # whether a velocity may be taken from it
-    warning: str = ""  # each kind is given once
-
-
-class _Pair(NamedTuple):
-    stamp: int
-    received: int
-
-    @property
-    def lead(self) -> int:
-        return self.stamp - self.received
-
-
-class _Fault(Enum):
-    NONE = ""
-    MISSING = "are zero"
-    FROZEN = "stand still"
-    WRONG_UNIT = "are in the wrong unit"
-    UNORDERED = "run backwards"
-    MIXED = "come from two clocks"
-    OFF_PACE = "run at another pace"
-
-
-_USELESS = (_Fault.MISSING, _Fault.FROZEN, _Fault.WRONG_UNIT, _Fault.UNORDERED)
-
-
-def _leaps(before: _Pair, after: _Pair) -> bool:
-    return abs(after.lead - before.lead) > _LEAP and not 0 <= after.stamp - before.stamp <= _LEAP
-
-
-def _period(pairs: list[_Pair]) -> float:
-    """By the receiver's clock."""
-    return (pairs[-1].received - pairs[0].received) / max(len(pairs) - 1, 1)
-
-
-def _steady_pace(pairs: list[_Pair]) -> float:
-    """Seconds of the stamps to one of the receiver's. 1 unless all thirds agree on another, as no hiccup makes them."""
-    marks = [pairs[(len(pairs) - 1) * third // 3] for third in range(4)]
-    if len(pairs) < 7 or _period(pairs) < _BURST or abs(marks[-1].lead - marks[0].lead) < _LEAST_DRIFT:
-        return 1.0
-    paces = sorted((b.stamp - a.stamp) / max(b.received - a.received, 1) for a, b in itertools.pairwise(marks))
-    is_off = paces[0] > _PACE_TOLERANCE or paces[-1] < 1 / _PACE_TOLERANCE
-    return paces[1] if is_off and paces[-1] < 2 * paces[0] else 1.0
-
-
-def _mixes_clocks(pairs: list[_Pair]) -> bool:
-    """Whether the stamps jump to another clock and soon jump back."""
-    jumps = [index for index in range(1, len(pairs)) if _leaps(pairs[index - 1], pairs[index])]
-    for away, back in itertools.pairwise(jumps):
-        returns = abs(pairs[away].lead - pairs[away - 1].lead + pairs[back].lead - pairs[back - 1].lead) < _LEAP
-        time_away = pairs[back].received - pairs[away].received
-        if returns and (time_away <= _LONGEST_STRAY_TIME or back - away <= _MOST_STRAY_MESSAGES):
-            return True
-    return False
-
-
-def _fault_of(pairs: list[_Pair]) -> _Fault:
-    """Of messages that have a stamp."""
-    if len(pairs) < 2:
-        return _Fault.NONE if pairs else _Fault.MISSING
-    steps = [after.stamp - before.stamp for before, after in itertools.pairwise(pairs)]
-    step, period = statistics.median_low(map(abs, steps)), _period(pairs)
-    if step == 0:
-        return _Fault.FROZEN
-    if step < _SHORTEST_PERIOD and not period / 2 < step < 2 * period:  # an IMU may truly be so fast
-        return _Fault.WRONG_UNIT
-    if _mixes_clocks(pairs):
-        return _Fault.MIXED
-    if len(steps) > 2 and period >= _BURST and step > max(_LONGEST_PERIOD, _WRONG_UNIT * period):
-        return _Fault.WRONG_UNIT
-    if len(steps) > 4 and sum(step < 0 for step in steps) > 0.4 * len(steps):
-        return _Fault.UNORDERED
-    return _Fault.NONE if _steady_pace(pairs) == 1 else _Fault.OFF_PACE
+    is_trusted: bool = True  # whether a velocity may be computed from it
+    warning: str = ""  # each kind of warning is given only once
 
 
 class TopicClock:
-    """Judges one topic's header stamps against the times at which a recorder or a node received the messages.
+    """Checks one topic's header stamps against the times of receipt, over a sliding window.
 
-    Stamps are capture times, so they are kept wherever they can be right. One that cannot be is replaced by the time
-    of receipt, moved onto the clock of the good ones. `receiver` names that time in warnings. A recording can
-    `preview` up to `WINDOW` messages, in the order in which it will `judge` them.
+    Stamps are capture times, so they are kept wherever they can be right. One that cannot be right is replaced by the
+    time of receipt plus the offset of the good stamps. `receiver` is what warnings call the times of receipt. A
+    recording can `preview` up to `WINDOW` messages, in the order in which it will later `judge` them.
     """
 
     def __init__(self, receiver: str, choice: str = AUTO) -> None:
-        self._receiver, self._choice = receiver, choice
-        self._past: deque[_Pair] = deque(maxlen=WINDOW)
-        self._ahead: deque[_Pair] = deque()
-        self._fault, self._pace, self._is_paced = _Fault.NONE, 1.0, True
-        self._lead: int | None = None  # of the good stamps over the receiver's clock
-        self._leads = 0, 0  # the least and the greatest among the stamps that are being given out
+        self._receiver = receiver
+        self._choice = choice
+        self._past: deque[MessageTimes] = deque(maxlen=WINDOW)
+        self._ahead: deque[MessageTimes] = deque()
+        self._fault = Fault.NONE
+        self._rate_ratio = 1.0
+        self._is_receiver_usable = True  # it is not if a bag was converted at full speed
+        self._offset: int | None = None  # the median offset of the good stamps
+        self._offset_range = 0, 0  # the least and the greatest offset of the stamps that are given out
         self._is_recording = False
         self._until_review = 0
-        self._latest = -1
-        self._told: set[object] = set()
+        self._latest_stamp = -1
+        self._warned: set[object] = set()
 
     @property
-    def is_off_pace(self) -> bool:
-        """Whether both clocks run evenly, but not alike, so that nothing shows which is right."""
-        return self._fault == _Fault.OFF_PACE
+    def has_rate_mismatch(self) -> bool:
+        """Whether both clocks run evenly but at different rates, so that nothing shows which one is right."""
+        return self._fault == Fault.RATE_MISMATCH
 
     def preview(self, stamp: int, received: int) -> None:
-        self._ahead.append(_Pair(stamp, received))
+        self._ahead.append(MessageTimes(stamp, received))
         self._is_recording = True
 
     def judge(self, stamp: int, received: int) -> Timing:
-        pair, before = _Pair(stamp, received), self._past[-1] if self._past else None
+        current = MessageTimes(stamp, received)
+        previous = self._past[-1] if self._past else None
         if self._ahead:
             self._ahead.popleft()
-        self._past.append(pair)
+        self._past.append(current)
         if self._choice != AUTO:
             return Timing(received if self._choice == RECEIVED else max(stamp, 0))
-        leaps = before is not None and min(before.stamp, stamp) > 0 and _leaps(before, pair)
-        is_odd = stamp <= 0 or leaps or (before is not None and stamp - before.stamp < _SHORTEST_PERIOD)
+        has_jumped = previous is not None and min(previous.stamp, stamp) > 0 and is_jump(previous, current)
+        has_stalled = previous is not None and stamp - previous.stamp < SHORTEST_PERIOD
+        is_suspect = stamp <= 0 or has_jumped or has_stalled
         self._until_review -= 1
-        if self._until_review <= 0 or (is_odd and self._fault not in _USELESS):
+        if self._until_review <= 0 or (is_suspect and self._fault not in UNUSABLE):
             self._review()
-        timing = self._timing(pair, before, leaps)
-        self._latest = timing.stamp
+        timing = self._timing(current, previous, has_jumped)
+        self._latest_stamp = timing.stamp
         return timing
 
     def _review(self) -> None:
+        """Classify the window again, and update the offset of its good stamps."""
         window = [*self._past, *itertools.islice(self._ahead, WINDOW)]
-        stamped = [pair for pair in window if pair.stamp > 0]
-        self._until_review = _REVIEW
-        # A recording that has begun on the receiver's clock stays on it: a change would start all tracks afresh.
-        if not (self._is_recording and self._fault in _USELESS and self._lead is None):
-            self._fault = _fault_of(stamped)
-        self._is_paced = len(window) < 2 or _period(window) >= _SHORTEST_PERIOD
-        self._pace = _steady_pace(stamped) if self.is_off_pace else 1.0
-        if self._fault in _USELESS:
-            self._leads = self._lead or 0, self._lead or 0
+        stamped = [times for times in window if times.stamp > 0]
+        self._until_review = _REVIEW_INTERVAL
+        # A recording that began on the receiver's clock stays on it, because a change would restart all tracks.
+        began_on_receiver = self._is_recording and self._fault in UNUSABLE and self._offset is None
+        if not began_on_receiver:
+            self._fault = classify(stamped)
+        self._is_receiver_usable = len(window) < 2 or mean_period(window) >= SHORTEST_PERIOD
+        self._rate_ratio = rate_ratio(stamped) if self.has_rate_mismatch else 1.0
+        if self._fault in UNUSABLE:
+            self._offset_range = self._offset or 0, self._offset or 0
             return
-        leads = [pair.lead for pair in stamped]
-        if self._fault == _Fault.MIXED:  # stay with the clock in use, or else take the commoner one
-            usual = statistics.median_low(leads) if self._lead is None else self._lead
-            leads = [lead for lead in leads if abs(lead - usual) < _LEAP] or leads
-        self._leads = min(leads), max(leads)
-        if len({pair.stamp for pair in stamped}) > 1:  # one stamp alone shows no running clock
-            self._lead = statistics.median_low(leads)
+        offsets = [times.offset for times in stamped]
+        if self._fault == Fault.MIXED:  # Stay with the clock that is in use, or else take the commoner one.
+            usual = median_low(offsets) if self._offset is None else self._offset
+            offsets = [offset for offset in offsets if abs(offset - usual) < JUMP] or offsets
+        self._offset_range = min(offsets), max(offsets)
+        if len({times.stamp for times in stamped}) > 1:  # One stamp alone does not show a running clock.
+            self._offset = median_low(offsets)
 
-    def _timing(self, pair: _Pair, before: _Pair | None, leaps: bool) -> Timing:
-        fault, by_receiver = self._fault, pair.received + (self._lead or 0)
-        if fault == _Fault.MIXED and abs(pair.stamp - by_receiver) < _LEAP:
-            fault = _Fault.NONE
-        if fault in (_Fault.NONE, _Fault.OFF_PACE):
-            if pair.stamp == 0 and before is None and self._lead is not None and abs(by_receiver) < _LEAP:
-                return Timing(0, fault == _Fault.NONE)  # simulated time does start at zero
-            if pair.stamp <= 0:
-                fault = _Fault.MISSING
-            elif before is not None and pair.stamp == before.stamp:
-                fault = _Fault.FROZEN
-        if fault == _Fault.OFF_PACE:
-            remark = f"header stamps run at {self._pace:.2g} times the pace of {self._receiver}"
-            return Timing(pair.stamp, False, self._once(fault, remark))
-        if fault == _Fault.NONE:
-            if before is None or not leaps or self._fault == _Fault.MIXED:
-                return Timing(pair.stamp)
-            remark = f"header stamps jump by {(pair.lead - before.lead) / SECOND:+.3g} s against {self._receiver}"
-            return Timing(pair.stamp, True, self._once("jump", remark))
-        problem = f"{'' if self._fault in _USELESS else 'some '}header stamps {fault.value}"
-        if self._fault in _USELESS and not self._is_paced and before is not None:
-            remark = f"{problem}, and {self._receiver} are of no use either, so no velocity is given"
-            return Timing(max(self._latest + _USUAL_PERIOD, by_receiver), False, self._once("both", remark))
-        if -_LEAP < by_receiver - self._latest <= 0:  # jitter must not turn time back
-            by_receiver = self._latest + _SHORTEST_PERIOD
-        remark = f"{problem}, so {self._receiver} are used in their place" if self._is_paced else ""
-        return Timing(max(by_receiver, 0), self._is_paced and not self.is_off_pace, self._once("replaced", remark))
+    def _timing(self, current: MessageTimes, previous: MessageTimes | None, has_jumped: bool) -> Timing:
+        replacement = current.received + (self._offset or 0)
+        fault = self._fault  # the window's, which is narrowed down to this message below
+        if fault == Fault.MIXED and abs(current.stamp - replacement) < JUMP:
+            fault = Fault.NONE
+        if fault in (Fault.NONE, Fault.RATE_MISMATCH):
+            if current.stamp == 0 and previous is None and self._offset is not None and abs(replacement) < JUMP:
+                return Timing(0, fault == Fault.NONE)  # Simulated time does start at zero.
+            if current.stamp <= 0:
+                fault = Fault.MISSING
+            elif previous is not None and current.stamp == previous.stamp:
+                fault = Fault.FROZEN
+        if fault == Fault.RATE_MISMATCH:
+            warning = f"header stamps run at {self._rate_ratio:.2g} times the pace of {self._receiver}"
+            return Timing(current.stamp, False, self._warn_once(fault, warning))
+        if fault != Fault.NONE:
+            return self._replaced(fault, replacement, is_first=previous is None)
+        if previous is None or not has_jumped or self._fault == Fault.MIXED:
+            return Timing(current.stamp)
+        seconds = (current.offset - previous.offset) / SECOND
+        warning = f"header stamps jump by {seconds:+.3g} s against {self._receiver}"
+        return Timing(current.stamp, True, self._warn_once("jump", warning))
 
-    def _once(self, kind: object, remark: str) -> str:
-        if not remark or kind in self._told:
+    def _replaced(self, fault: Fault, replacement: int, is_first: bool) -> Timing:
+        """The time of a message whose own stamp cannot be used."""
+        are_all_unusable = self._fault in UNUSABLE
+        problem = f"{'' if are_all_unusable else 'some '}header stamps {fault.value}"
+        if are_all_unusable and not self._is_receiver_usable and not is_first:
+            warning = f"{problem}, and {self._receiver} are of no use either, so no velocity is given"
+            stamp = max(self._latest_stamp + _FALLBACK_PERIOD, replacement)
+            return Timing(stamp, False, self._warn_once("both", warning))
+        if -JUMP < replacement - self._latest_stamp <= 0:  # Jitter in delivery must not turn time back.
+            replacement = self._latest_stamp + SHORTEST_PERIOD
+        warning = f"{problem}, so {self._receiver} are used in their place" if self._is_receiver_usable else ""
+        is_trusted = self._is_receiver_usable and not self.has_rate_mismatch
+        return Timing(max(replacement, 0), is_trusted, self._warn_once("replaced", warning))
+
+    def _warn_once(self, kind: object, warning: str) -> str:
+        if not warning or kind in self._warned:
             return ""
-        self._told.add(kind)
-        return remark
+        self._warned.add(kind)
+        return warning
 
     def align(self, timing: Timing, received: int, images: "TopicClock") -> Timing:
-        """Put a message of this topic on the images' clock, if it is on another: else the two would never meet."""
+        """Move a message of this topic onto the images' clock if it is on another, so that the two can be joined."""
         if self._choice != AUTO or not (images._past or images._ahead):
             return timing
-        if not images._past:
+        if not images._past:  # No image has been judged yet, so their offset comes from the preview alone.
             images._review()
             images._until_review = 0
-        least, greatest = images._leads
-        if least - _OTHER_CLOCK < timing.stamp - received < greatest + _OTHER_CLOCK or images.is_off_pace:
+        least, greatest = images._offset_range
+        if least - _FOREIGN_OFFSET < timing.stamp - received < greatest + _FOREIGN_OFFSET or images.has_rate_mismatch:
             return timing
-        remark = f"header stamps are on another clock than the images', so {self._receiver} bring the two together"
-        return Timing(received + (images._lead or least), timing.is_trusted, self._once("foreign", remark))
+        warning = f"header stamps are on another clock than the images', so {self._receiver} bring the two together"
+        return Timing(received + (images._offset or least), timing.is_trusted, self._warn_once("foreign", warning))
 
 
 class VideoClock:
-    """A video has one time a frame, or none. `fps` is the user's word, and overrides them; `own_fps` is the file's."""
+    """Stamps a video's frames from 0, by the file's presentation times or else by counting frames.
 
-    def __init__(self, fps: float, own_fps: float) -> None:
-        self._fps, self._period = fps, SECOND / (fps or own_fps)
-        self._latest: float | None = None
-        self._shift: float | None = None  # from the file's times to ours, which start at 0
-        self._own: int | None = None
+    `user_fps` overrides the file's times unless it is 0. `file_fps` is the rate that the file states.
+    """
+
+    def __init__(self, user_fps: float, file_fps: float) -> None:
+        self._user_fps = user_fps
+        self._period = SECOND / (user_fps or file_fps)
+        self._latest_stamp: float | None = None
+        self._latest_file_time: int | None = None
+        self._offset: float | None = None  # added to the file's times
         self._has_warned = False
 
-    def judge(self, time: int | None) -> Timing:
-        """For every frame, broken ones too."""
-        counted = 0.0 if self._latest is None else self._latest + self._period
-        if time is None or self._fps:
-            self._latest = counted
+    def judge(self, file_time: int | None) -> Timing:
+        """Call it for every frame, damaged ones too, so that the count stays right."""
+        counted = 0.0 if self._latest_stamp is None else self._latest_stamp + self._period
+        if file_time is None or self._user_fps:
+            self._latest_stamp = counted
             return Timing(round(counted))
-        is_odd = self._own is not None and time - self._own < _SHORTEST_PERIOD / 2
-        if self._shift is None or is_odd:
-            self._shift = counted - time
-        self._own, self._latest = time, time + self._shift
-        tell, self._has_warned = is_odd and not self._has_warned, self._has_warned or is_odd
-        remark = "its times stand still or go back; such frames give no velocity, unless fps is set"
-        return Timing(round(self._latest), not is_odd, remark if tell else "")
+        has_stalled = self._latest_file_time is not None and file_time - self._latest_file_time < SHORTEST_PERIOD / 2
+        if self._offset is None or has_stalled:
+            self._offset = counted - file_time
+        self._latest_file_time = file_time
+        self._latest_stamp = file_time + self._offset
+        warning = ""
+        if has_stalled and not self._has_warned:
+            self._has_warned = True
+            warning = "its times stand still or go back; such frames give no velocity, unless fps is set"
+        return Timing(round(self._latest_stamp), not has_stalled, warning)

@@ -1,14 +1,20 @@
-"""What each kind of camera hardware offers. `live.py` adds the watchdog and the reconnecting."""
+"""The interface that each kind of camera implements. `live.py` adds the watchdog and the reconnecting."""
 
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.imaging.levels import FULL
 
 AUTO = "auto"
+USUAL_FPS = 30.0  # frames a second, assumed or sought wherever no rate is given
+_NTSC_DENOMINATOR = 1001  # as in 30000/1001 fps, the largest denominator of any standard rate
+SMALLEST_SIDE = 4  # pixels; a `Frame` cannot be narrower or lower
+PRINTED_PRECISION = 1e-5  # relative; a control's limits are printed to six digits, and must be accepted as printed
+CLOSE_TIMEOUT = 0.8  # seconds that `Device.close` waits for a library, to return within the second that it promises
 # Every kind of camera knows these three, besides its own controls under their own names. Each takes `AUTO` or a number:
 EXPOSURE = "exposure"  # seconds
 GAIN = "gain"  # in the device's own unit
@@ -33,11 +39,13 @@ class Request(NamedTuple):
     region: tuple[int, int] | None = None  # the top left corner on the sensor, if width and height are to crop it
     yuv_range: str = AUTO  # `video` or `full` overrules what the device says of its YUV
 
-    def is_full_range(self, by_device: bool) -> bool:
-        return by_device if self.yuv_range == AUTO else self.yuv_range == FULL
+    def is_full_range(self, device_says_full: bool) -> bool:
+        return device_says_full if self.yuv_range == AUTO else self.yuv_range == FULL
 
 
 class Mode(NamedTuple):
+    """A pixel format, size and frame rate that a camera offers or has granted."""
+
     encoding: str
     width: int
     height: int
@@ -45,6 +53,8 @@ class Mode(NamedTuple):
 
 
 class Control(NamedTuple):
+    """A camera's setting, with its present value and either its lowest and highest value or its choices."""
+
     name: str
     value: str
     limits: tuple[float, float] | None = None
@@ -60,14 +70,19 @@ class Listing(NamedTuple):
     controls: Sequence[Control]
 
 
-def close_in_background(close: Callable[[], None], name: str, patience: float) -> None:
-    """Wait at most `patience` seconds. A library may take far longer to let go of a camera that has hung."""
-    thread = threading.Thread(target=close, name=name, daemon=True)
+def rate_fraction(fps: float) -> Fraction:
+    """A frame rate as drivers take it."""
+    return Fraction(fps).limit_denominator(_NTSC_DENOMINATOR)
+
+
+def close_in_background(close: Callable[[], None], thread_name: str, timeout: float) -> None:
+    """Call `close`, but wait at most `timeout` seconds. A library may take far longer to release a hung camera."""
+    thread = threading.Thread(target=close, name=thread_name, daemon=True)
     try:
         thread.start()
-    except RuntimeError:  # the interpreter is exiting, which frees the camera too
+    except RuntimeError:  # The interpreter is exiting, which frees the camera too.
         return
-    thread.join(patience)
+    thread.join(timeout)
 
 
 class Device(ABC):
@@ -79,7 +94,7 @@ class Device(ABC):
     """
 
     granted: Mode  # may differ from the request, and may change with a frame
-    start_time = 3.0  # seconds that the first frame may take longer than the others
+    start_time = 3.0  # seconds that the watchdog allows for the first frame, on top of its usual limits
 
     @classmethod
     @abstractmethod

@@ -1,4 +1,4 @@
-"""A camera that is watched, and opened again whenever it is lost."""
+"""A camera with a watchdog, which opens it again whenever it is lost."""
 
 import threading
 import time
@@ -8,32 +8,36 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.imaging.pixels import FORMATS
 from omnivision_ros.sources.device import EXPOSURE, Device, DeviceLostError, FrameDroppedError, Mode, Request
-from omnivision_ros.sources.exposure import BY_FIELD, ExposureSteering
+from omnivision_ros.sources.exposure import BY_FIELD, ExposureController
 from omnivision_ros.sources.source import Dropped, Event, Notice, Outage, Source
 from omnivision_ros.support.errors import InputError
 
-_POLL = 0.1
-_SILENCE = 0.6  # seconds without a frame that count as an outage
-_GIVE_UP = 2.0  # and after which the device is opened afresh
-_RETRY = 0.3
+_GRAB_TIMEOUT = 0.1  # seconds, which is how soon a changed control or request is noticed
+# The watchdog's two limits on the time without a frame. For a slow camera, each counts frame periods instead.
+_OUTAGE_SECONDS = 0.6
+_OUTAGE_PERIODS = 3
+_REOPEN_SECONDS = 2.0
+_REOPEN_PERIODS = 6
+_RETRY_DELAY = 0.3  # seconds between attempts to open the device
+_RATE_TOLERANCE = 0.02  # share of the requested rate; 29.97 fps will do for 30
 
 
 def describe(mode: Mode) -> str:
     return f"{mode.width}x{mode.height} {mode.encoding}" + (f" at {mode.fps:.4g} fps" if mode.fps else "")
 
 
-def _is_as_asked(request: Request, granted: Mode) -> bool:
+def _matches_request(request: Request, granted: Mode) -> bool:
     same_format = FORMATS.get(request.encoding, request.encoding) == FORMATS.get(granted.encoding, granted.encoding)
     return (
         request.width in (0, granted.width)
         and request.height in (0, granted.height)
         and (not request.encoding or same_format)
-        and (not request.fps or not granted.fps or abs(granted.fps / request.fps - 1) < 0.02)
+        and (not request.fps or not granted.fps or abs(granted.fps / request.fps - 1) < _RATE_TOLERANCE)
     )
 
 
 class LiveCamera(Source):
-    """`set_control` and `reconfigure` may be called from another thread than the one that reads the events."""
+    """Any `Device` as a source. Other threads may call `set_control` and `reconfigure` while one reads the events."""
 
     is_live = True
 
@@ -46,12 +50,14 @@ class LiveCamera(Source):
         rig: Rig | None = None,
     ) -> None:
         self.name = name
-        self._open_device, self._request, self._rig = open_device, request, rig
+        self._open_device = open_device
+        self._request = request
+        self._rig = rig
         self._working_request: Request | None = None
         self._lock = threading.Lock()
         self._pending = dict(controls or {})
         self._controls: dict[str, str] = {}  # set again each time the device comes back
-        self._steering: ExposureSteering | None = None
+        self._exposure: ExposureController | None = None
 
     def set_control(self, name: str, value: str) -> None:
         """It takes effect before the next frame. A refusal comes as a `Notice`."""
@@ -71,7 +77,8 @@ class LiveCamera(Source):
             except InputError as error:
                 if self._working_request is None:
                     raise InputError(f"{self.name}: {error}") from None
-                yield (Outage if request == self._working_request else Notice)(f"{self.name}: {error}")
+                has_worked = request == self._working_request
+                yield Outage(f"{self.name}: {error}") if has_worked else Notice(f"{self.name}: {error}")
                 self._request = self._working_request
             except DeviceLostError as error:
                 yield Outage(f"{self.name}: {error}")
@@ -83,55 +90,63 @@ class LiveCamera(Source):
                     yield Outage(f"{self.name}: {error}")
                 finally:
                     device.close()
-            time.sleep(_RETRY)
+            time.sleep(_RETRY_DELAY)
 
     def _stream(self, device: Device, request: Request) -> Iterator[Event]:
-        told = None
+        """Read an open device until the request changes. Raises `DeviceLostError`."""
         with self._lock:
             self._pending = self._controls | self._pending
-        heard, grace = time.monotonic(), device.start_time
+        checked_mode = None
+        last_frame_at = time.monotonic()
+        grace = device.start_time
         while request == self._request:
-            if device.granted != told and not _is_as_asked(request, told := device.granted):
-                yield Notice(f"{self.name}: cannot do as asked, and gives {describe(device.granted)}")
-            periods = 3 / device.granted.fps if device.granted.fps else 0.0
+            if device.granted != checked_mode:
+                checked_mode = device.granted
+                if not _matches_request(request, checked_mode):
+                    yield Notice(f"{self.name}: cannot do as asked, and gives {describe(checked_mode)}")
+            period = 1 / device.granted.fps if device.granted.fps else 0.0
             yield from self._apply_controls(device)
             try:
-                event: Event | None = device.grab(_POLL)
+                event: Event | None = device.grab(_GRAB_TIMEOUT)
             except FrameDroppedError as error:
                 event = Dropped(f"{self.name}: {error}")
             if event is None:
-                silence = time.monotonic() - heard
-                if silence > max(_GIVE_UP, 2 * periods) + grace:
+                silence = time.monotonic() - last_frame_at
+                if silence > max(_REOPEN_SECONDS, _REOPEN_PERIODS * period) + grace:
                     raise DeviceLostError("sends no frames")
-                if silence > max(_SILENCE, periods) + grace:
+                if silence > max(_OUTAGE_SECONDS, _OUTAGE_PERIODS * period) + grace:
                     yield Outage(f"{self.name}: sends no frames")
                 continue
             yield event
-            if isinstance(event, Frame) and self._steering is not None:
-                yield from self._steer(self._steering, event, device)
-            heard, grace = time.monotonic(), 0.0
+            if isinstance(event, Frame) and self._exposure is not None:
+                yield from self._update_exposure(self._exposure, event, device)
+            last_frame_at = time.monotonic()
+            grace = 0.0
 
     def _apply_controls(self, device: Device) -> Iterator[Event]:
+        """Send the pending values. For one that is refused, the earlier value stays the one to restore."""
         with self._lock:
-            pending, self._pending = self._pending, {}
+            pending = self._pending
+            self._pending = {}
         before = dict(self._controls)
         self._controls |= pending
         for name, value in pending.items():
             try:
                 if name == EXPOSURE and value == BY_FIELD:
-                    self._steering = ExposureSteering(self._rig, device)
+                    self._exposure = ExposureController(self._rig, device)
                 else:
                     device.set_control(name, value)
-                    self._steering = None if name == EXPOSURE else self._steering
+                    if name == EXPOSURE:
+                        self._exposure = None
             except InputError as error:
                 del self._controls[name]
                 if before.get(name, value) != value:
                     self._controls[name] = before[name]
                 yield Notice(f"{self.name}: {error}")
 
-    def _steer(self, steering: ExposureSteering, frame: Frame, device: Device) -> Iterator[Event]:
+    def _update_exposure(self, controller: ExposureController, frame: Frame, device: Device) -> Iterator[Event]:
         try:
-            steering.steer(frame, device)
+            controller.update(frame, device)
         except InputError as error:
-            self._steering = None
+            self._exposure = None
             yield Notice(f"{self.name}: exposure is no longer steered: {error}")

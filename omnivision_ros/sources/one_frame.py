@@ -6,10 +6,13 @@ from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.sources.source import Dropped, Outage, Source
 from omnivision_ros.support.errors import InputError
 
+_MOST_ATTEMPTS = 100  # frames; a limit is needed because a camera never ends
+
 
 def read_frame(source: Source, first: int = 0) -> Frame:
-    """The first frame that can be read, counting on from number `first`; decoded. Raises `InputError`."""
-    count, fault = 0, None
+    """Return the first readable frame, decoded, from number `first` on. Raises `InputError`."""
+    count = 0
+    fault = None
     with closing(source.events()) as events:
         for event in events:
             if isinstance(event, Outage):
@@ -22,6 +25,6 @@ def read_frame(source: Source, first: int = 0) -> Frame:
                     return event.decoded()
                 except InputError as error:
                     fault = fault or f"{source.name}: {error}"
-            if fault and count > first + 100:  # a camera never ends
+            if fault and count > first + _MOST_ATTEMPTS:
                 break
     raise InputError(fault or f"{source.name}: has no frame {first}: it ends after {count}, counted from 0")

@@ -1,4 +1,4 @@
-"""Anything that yields frames, and the other things that may come with them."""
+"""The interface of every source of frames, and the other events that may come with the frames."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
@@ -9,6 +9,8 @@ from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.support.errors import InputError
+
+_MOST_FAULTS = 10  # reasons that `whole_frames` keeps, so that a failing camera cannot fill the memory
 
 
 class Dropped(NamedTuple):
@@ -30,7 +32,7 @@ class Outage(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """An IMU's yaw, and its roll and pitch if it gives them."""
+    """An IMU's yaw in radians, and its roll and pitch if it gives them."""
 
     stamp: float
     yaw: float
@@ -52,21 +54,21 @@ Event = Frame | Dropped | Notice | Outage | Odometry | Heading | Truth
 class Source(ABC):
     name: str  # for messages: the file or camera that the latest event came from
     length: int | None = None  # in frames, where known
-    is_live = False  # a live source keeps its own pace, and stamps by the wall clock
-    assumed_fps = 0.0  # the rate at which frames are stamped that have no times, if the user has given none
+    is_live = False  # a live source delivers in real time by itself, and stamps by the wall clock
+    assumed_fps = 0.0  # the frame rate that is assumed, if the frames have no times and the user has given no rate
 
     @abstractmethod
     def events(self) -> Generator[Event, None, None]:
-        """From the start, each time it is called. Closing the generator frees what it holds."""
+        """Yield the events from the start, each time it is called. Closing the generator frees what it holds."""
 
 
 def whole_frames(source: Source, faults: list[str]) -> Generator[Frame, None, None]:
-    """The first few reasons for which there was no frame are added to `faults`."""
+    """Yield only the frames, and add the first few drops and notices to `faults`. An outage raises `InputError`."""
     with closing(source.events()) as events:
         for event in events:
             if isinstance(event, Frame):
                 yield event
             elif isinstance(event, Outage):
                 raise InputError(event.reason)
-            elif isinstance(event, Dropped | Notice) and len(faults) < 10:
-                faults.append(event[0])
+            elif isinstance(event, Dropped | Notice) and len(faults) < _MOST_FAULTS:
+                faults.append(event.reason if isinstance(event, Dropped) else event.text)

@@ -1,10 +1,12 @@
-"""Saying what a file is, when it is nothing that we read."""
+"""Recognising files that cannot be read as a source, so that the error can say what they are."""
 
 import re
 from pathlib import Path
 
-_UNPACK, _CONVERT = "unpack it first", "convert it to PNG or JPEG"
-_BY_START = {
+_SIGNATURE_BYTES = 512  # a tar archive has its signature latest, at byte 257
+_UNPACK = "unpack it first"
+_CONVERT = "convert it to PNG or JPEG"
+_KINDS_BY_SIGNATURE = {
     rb"PK\x03\x04": f"a ZIP archive; {_UNPACK}",
     rb"\x1f\x8b|\xfd7zXZ|7z\xbc\xaf|BZh|\(\xb5/\xfd|Rar!|.{257}ustar": f"a compressed file or an archive; {_UNPACK}",
     rb"version https://git-lfs": "a Git LFS pointer; `git lfs pull` fetches the file itself",
@@ -19,11 +21,11 @@ _BY_START = {
 }
 
 
-def what_it_is(path: Path) -> str:
-    """A message, without the file's name."""
+def describe_unreadable(path: Path) -> str:
+    """Return the error message for this file, without the file's name."""
     with path.open("rb") as file:
-        start = file.read(512)
-    kinds = [kind for pattern, kind in _BY_START.items() if re.match(pattern, start, re.DOTALL)]
+        start = file.read(_SIGNATURE_BYTES)
+    kinds = [kind for pattern, kind in _KINDS_BY_SIGNATURE.items() if re.match(pattern, start, re.DOTALL)]
     if not start.strip(b"\0"):
         kinds = ["empty, or starts with nothing but zeros"]
     elif not kinds and path.suffix.lower() in (".raw", ".yuv", ".bin"):

@@ -37,15 +37,16 @@ def served(browser, tmp_path_factory):
 
 
 def open_page(browser, served, **options):
-    page, complaints = browser.new_page(**options), []
-    page.on("pageerror", lambda error: complaints.append(error))
-    page.on("console", lambda message: complaints.append(message.text) if message.type == "error" else None)
-    page.on("request", lambda r: None if r.url.startswith(served.url.geturl()) else complaints.append(r.url))
+    page = browser.new_page(**options)
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+    page.on("request", lambda r: None if r.url.startswith(served.url.geturl()) else errors.append(r.url))
     page.goto(served.url.geturl())
     expect(page.locator("#picture")).to_have_attribute("data-view", "annotated")
     yield page
     page.close()
-    assert not complaints
+    assert not errors
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +70,7 @@ def numbers(page, selector):
     return [float(text) for text in re.findall(r"-?\d+\.?\d*", page.text_content(selector))]
 
 
-def reads(page, selector, values, tolerance=0.03):
+def shows_numbers(page, selector, values, tolerance=0.03):
     return until(lambda: numbers(page, selector) == pytest.approx(list(values), abs=tolerance))
 
 
@@ -81,8 +82,10 @@ def choose_view(page, view):
 def on_screen(page, pixel):
     box = page.locator("#picture").bounding_box()
     size = np.array([int(page.get_attribute("#picture", side)) for side in ("width", "height")])
-    room = np.array([box["width"], box["height"]])
-    return (np.add((box["x"], box["y"]), room / 2) + (pixel - (size - 1) / 2) * (room / size).min()).tolist()
+    canvas_size = np.array([box["width"], box["height"]])
+    return (
+        np.add((box["x"], box["y"]), canvas_size / 2) + (pixel - (size - 1) / 2) * (canvas_size / size).min()
+    ).tolist()
 
 
 def colour_at(page, pixel):
@@ -92,15 +95,16 @@ def colour_at(page, pixel):
 
 def test_it_shows_the_results_and_health_and_names_stay_text(page, served):
     ball = seen_from(POSE, SCENE.ball)
-    assert reads(page, "#pose", (POSE.x, POSE.y, math.degrees(POSE.yaw)), 0.1)
-    assert reads(page, "#ball", (math.hypot(*ball), math.degrees(math.atan2(ball[1], ball[0]))), 0.5)
+    assert shows_numbers(page, "#pose", (POSE.x, POSE.y, math.degrees(POSE.yaw)), 0.1)
+    assert shows_numbers(page, "#ball", (math.hypot(*ball), math.degrees(math.atan2(ball[1], ball[0]))), 0.5)
     expect(page.locator("#field .obstacle")).to_have_count(len(SCENE.robots))
     expect(page.locator("#reports tr").last).to_contain_text(re.compile(r"pipeline\s*localized\s*\d"))
     assert page.text_content("#source") == str(served.frames) and page.text_content("#rig .file") == str(served.rig)
     assert page.locator("img").count() == 1
     # As from above, with x to the right and y up.
     box = "kind => document.querySelector(`#field circle.${kind}`).getBoundingClientRect().toJSON()"
-    robot, mark = page.evaluate(box, "self"), page.evaluate(box, "ball")
+    robot = page.evaluate(box, "self")
+    mark = page.evaluate(box, "ball")
     assert mark["x"] > robot["x"] and mark["bottom"] < robot["bottom"]
 
 
@@ -108,7 +112,7 @@ def test_pointing_gives_the_floor_position_in_every_view(page):
     for view, pixel in (("annotated", RIG.floor_to_pixel((1, -1))), ("birds_eye", np.array([349.5, 249.5]))):
         choose_view(page, view)
         page.mouse.move(*on_screen(page, pixel))
-        assert reads(page, "#cartesian", (1, -1)) and reads(page, "#polar", (math.sqrt(2), -45), 0.6)
+        assert shows_numbers(page, "#cartesian", (1, -1)) and shows_numbers(page, "#polar", (math.sqrt(2), -45), 0.6)
     choose_view(page, "panorama")
     page.mouse.move(*on_screen(page, np.array([269.5, 150])))
     assert until(lambda: numbers(page, "#polar")[1:] == pytest.approx([90], abs=1))
@@ -122,13 +126,14 @@ def test_the_grid_and_the_pose_follow_a_trim_which_only_save_writes(page, served
         red, green, _ = colour_at(page, RIG.floor_to_pixel(place))
         return red > green + 40
 
-    before, turned = served.rig.read_bytes(), (0.7 * math.cos(math.pi / 6), -0.35)
+    before = served.rig.read_bytes()
+    turned = (0.7 * math.cos(math.pi / 6), -0.35)
     page.click("#pause")
     page.click("#tabs [value=rig]")
     until(lambda: is_forward((0.7, 0)))
     page.get_by_label("Yaw slider").fill("30")
     until(lambda: is_forward(turned) and not is_forward((0.7, 0)))
-    assert reads(page, "#pose", (POSE.x, POSE.y, math.degrees(POSE.yaw) - 30), 0.1)
+    assert shows_numbers(page, "#pose", (POSE.x, POSE.y, math.degrees(POSE.yaw) - 30), 0.1)
     page.click("#rig .discard")
     expect(page.locator("#knob-yaw")).to_have_value("0")
     page.fill("#knob-u", "1.5")
@@ -209,7 +214,7 @@ def test_a_hidden_page_hangs_up_and_comes_back(page):
 
 def test_on_a_phone_a_tap_points_and_the_view_stays_above_the_sliders(phone):
     phone.touchscreen.tap(*on_screen(phone, RIG.floor_to_pixel((0.5, 0.5))))
-    assert reads(phone, "#cartesian", (0.5, 0.5))
+    assert shows_numbers(phone, "#cartesian", (0.5, 0.5))
     for tool in ("health", "colours", "rig"):
         phone.tap(f"#tabs [value={tool}]")
         assert phone.evaluate("document.documentElement.scrollWidth") == 360

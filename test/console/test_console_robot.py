@@ -21,7 +21,8 @@ IMAGE = "sensor_msgs/Image"
 def test_the_floor_views_need_only_images_and_take_none_while_no_one_looks():
     with Graph() as graph:
         graph.start("display")
-        camera, frame = graph.publisher("image_raw", IMAGE, 1), Frame.from_bgr(render()).stamped(7)
+        camera = graph.publisher("image_raw", IMAGE, 1)
+        frame = Frame.from_bgr(render()).stamped(7)
         graph.wait_for_diagnostic("display", "no one is looking")
         assert camera.get_subscription_count() == 0
         sizes = {"birds_eye": (600, 600), "grid": (480, 640), "panorama": (300, 1080)}
@@ -41,7 +42,7 @@ def test_the_console_shows_a_robot_and_subscribes_only_while_a_page_is_open(tmp_
     def subscribers():
         return [graph.node.count_subscribers(t) for t in ("eye", "pose_status", "ball", "obstacles", "world")]
 
-    def send_the_teams_news():
+    def publish_world_and_diagnostics():
         robots = [WorldRobot(number, True, x, 2.0, 0.0, 0.0, 0.1, 0.0) for number, x in ((2, 1.0), (3, math.nan))]
         worlds.publish(pack_world(RosPacker("map", "base_footprint"), 1, World(0.0, None, robots)))
         status = message_type("diagnostic_msgs/DiagnosticStatus")
@@ -69,8 +70,8 @@ def test_the_console_shows_a_robot_and_subscribes_only_while_a_page_is_open(tmp_
                 page.goto(url.geturl())
                 graph.wait(lambda: all(subscribers()) and page.text_content("#obstacles") == "2")
                 assert "3.00" in page.text_content("#pose") and page.locator("#field .twin").count() == 1
-                graph.wait(lambda: page.text_content("#mates") == "2", send_the_teams_news)
-                graph.wait(lambda: has_rows("<b>", "segmentation"), send_the_teams_news)
+                graph.wait(lambda: page.text_content("#mates") == "2", publish_world_and_diagnostics)
+                graph.wait(lambda: has_rows("<b>", "segmentation"), publish_world_and_diagnostics)
                 assert not has_rows("stranger") and page.locator("b").count() == 0
                 page.goto("about:blank")
                 graph.wait(lambda: not any(subscribers()))

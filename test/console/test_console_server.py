@@ -12,7 +12,7 @@ from gige.namespace import NoNamespaceError, loopback_only
 from staging import FIELD, ON_DEMO, RIG, render
 
 from omnivision_ros.console.colour_draft import ColourDraft
-from omnivision_ros.console.desk import Desk, Page
+from omnivision_ros.console.desk import Desk, PageSession
 from omnivision_ros.console.field_choice import FieldChoice
 from omnivision_ros.console.played_feed import PlayedFeed
 from omnivision_ros.console.rig_draft import RigDraft
@@ -63,15 +63,16 @@ def test_bad_input_is_refused_before_anything_is_served(omnivision, frames, tmp_
         assert start(frames, "--port", taken.getsockname()[1]).refused("cannot listen", "in use")
 
 
-class Seat:
-    """A page at a desk in this process."""
+class LocalPage:
+    """A page that talks to a `Desk` in this process, with no server or browser."""
 
     def __init__(self, stack, source, rig):
         rigs = RigDraft(str(rig))
         fields = FieldChoice("msl18")
         source = open_source(str(source), SourceSettings(), rigs.rig, FIELD)
         self.feed = stack.enter_context(closing(PlayedFeed(source, rigs.rig, fields.field, {})))
-        self.desk, self.page = stack.enter_context(closing(Desk(self.feed, fields, rigs, ColourDraft(None)))), Page()
+        self.desk = stack.enter_context(closing(Desk(self.feed, fields, rigs, ColourDraft(None))))
+        self.page = PageSession()
 
     def ask(self, action, **details):
         return self.desk.answer(self.page, json.dumps({"do": action, **details}))
@@ -81,49 +82,49 @@ class Seat:
 
 
 @pytest.fixture
-def seat():
+def open_local_page():
     with ExitStack() as stack:
-        yield lambda source, rig: Seat(stack, source, rig)
+        yield lambda source, rig: LocalPage(stack, source, rig)
 
 
-def test_a_recording_plays_only_while_watched_and_steps_by_one_frame(seat):
-    seat = seat("sim", "demo")
-    assert seat.ask("look", view="grid")["sight"] is None
-    seat.desk.arrive(seat.page)
-    assert not seat.look_until()["sight"]["ambiguous"]
-    seat.ask("pause")
-    assert seat.feed.sight.frame is seat.page.sight.frame
+def test_a_recording_plays_only_while_watched_and_steps_by_one_frame(open_local_page):
+    local = open_local_page("sim", "demo")
+    assert local.ask("look", view="grid")["sight"] is None
+    local.desk.add_page(local.page)
+    assert not local.look_until()["sight"]["ambiguous"]
+    local.ask("pause")
+    assert local.feed.snapshot.frame is local.page.snapshot.frame
     stamps = []
     for _ in range(3):
-        before = seat.feed.sight
-        seat.ask("step")
-        stamps.append(until(lambda: seat.feed.sight is not before and seat.feed.sight).frame.stamp)  # noqa: B023
+        before = local.feed.snapshot
+        local.ask("step")
+        stamps.append(until(lambda: local.feed.snapshot is not before and local.feed.snapshot).frame.stamp)  # noqa: B023
     assert np.diff(stamps) == pytest.approx([1 / 30] * 2)
-    seat.ask("trim", knob="u", value=1)
-    assert "preset" in seat.ask("save", what="rig")["error"]
-    assert "--set colours" in seat.ask("save", what="colours")["error"]
+    local.ask("trim", knob="u", value=1)
+    assert "preset" in local.ask("save", what="rig")["error"]
+    assert "--set colours" in local.ask("save", what="colours")["error"]
 
 
-def test_bad_requests_and_other_writers_lose_nothing(seat, frames, tmp_path):
+def test_bad_requests_and_other_writers_lose_nothing(open_local_page, frames, tmp_path):
     save_rig(RIG, rig := tmp_path / "rig.yaml")
-    seat = seat(frames, rig)
-    seat.desk.arrive(seat.page)
-    seat.look_until()
+    local = open_local_page(frames, rig)
+    local.desk.add_page(local.page)
+    local.look_until()
     stroke = {"do": "paint", "colour": "blue", "width": 3}
     requests = [[], {"do": []}, {"do": "look"}, {"do": "save", "what": "../other.yaml"}]
     requests += [{"do": "trim", "knob": "u", "value": value} for value in (None, "1", 1e999, 10**400, 99)]
     requests += [stroke | {"points": points} for points in (None, [], [1, 2], [[1]], [[1, "a"]], [[1, 1e99]], {})]
     for text in ("{", "[" * 10**5, *map(json.dumps, requests)):
-        assert seat.desk.answer(seat.page, text).keys() == {"error"}
-    assert not any(seat.look_until()[draft]["is_changed"] for draft in ("rig", "colours"))
+        assert local.desk.answer(local.page, text).keys() == {"error"}
+    assert not any(local.look_until()[draft]["is_changed"] for draft in ("rig", "colours"))
 
-    seat.ask("trim", knob="u", value=1)
+    local.ask("trim", knob="u", value=1)
     save_rig(trimmed(RIG, {"u": 5}), rig)
-    assert "changed it meanwhile" in seat.ask("save", what="rig")["error"] and seat.look_until()["rig"]["is_changed"]
-    seat.ask("discard", what="rig")
+    assert "changed it meanwhile" in local.ask("save", what="rig")["error"] and local.look_until()["rig"]["is_changed"]
+    local.ask("discard", what="rig")
     rig.write_text("model: [")
-    assert "not valid YAML" in seat.look_until()["health"][0]["message"]
+    assert "not valid YAML" in local.look_until()["health"][0]["message"]
     save_rig(trimmed(RIG, {"u": 8}), rig)
-    seat.look_until()
-    seat.ask("trim", knob="u", value=1)
-    assert seat.ask("save", what="rig") == {} and load_rig(rig).camera.cx == pytest.approx(RIG.camera.cx + 9)
+    local.look_until()
+    local.ask("trim", knob="u", value=1)
+    assert local.ask("save", what="rig") == {} and load_rig(rig).camera.cx == pytest.approx(RIG.camera.cx + 9)

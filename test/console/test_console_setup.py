@@ -28,7 +28,7 @@ def click_pixel(page, u, v):
     )
 
 
-def shot(page, name):
+def screenshot(page, name):
     if folder := os.environ.get("OMNIVISION_SCREENSHOTS"):
         page.screenshot(path=f"{folder}/{name}.png")
 
@@ -37,23 +37,25 @@ def test_a_robot_with_no_rig_is_led_from_the_image_to_a_saved_rig(tmp_path):
     (frames := tmp_path / "frames").mkdir()
     for index in range(3):
         cv2.imwrite(str(frames / f"{index}.bmp"), render())
-    path, ahead = tmp_path / "new.yaml", RIG.floor_to_pixel([0, 2])
+    path = tmp_path / "new.yaml"
+    ahead = RIG.floor_to_pixel([0, 2])
     with chromium() as browser, console(frames, "--rig", path, "--set", "fps=2") as url:
-        page, complaints = browser.new_page(viewport={"width": 1280, "height": 800}), []
-        page.on("pageerror", lambda error: complaints.append(error))
+        page = browser.new_page(viewport={"width": 1280, "height": 800})
+        errors = []
+        page.on("pageerror", lambda error: errors.append(error))
         page.goto(url.geturl())
         expect(page.locator("#begin")).to_be_enabled()
         expect(page.locator("#swap")).to_be_disabled()
         page.click("#pause")
         page.locator("#seek").fill("2")
         expect(page.locator("#position")).to_have_text("frame 3 of 3")
-        shot(page, "start")
+        screenshot(page, "start")
         page.fill("#height", "0.73")
         page.select_option("#field-choice", "msl18")
         page.click("#begin")
         expect(page.locator("#outcome")).to_contain_text("Calibrated. Check the views, then save.")
         expect(page.locator("#side")).to_contain_text("Not settled")
-        shot(page, "calibrated")
+        screenshot(page, "calibrated")
         page.click("[data-mode=front]")
         expect(page.locator("#picture")).to_have_attribute("data-view", "grid")
         click_pixel(page, *ahead)
@@ -64,32 +66,32 @@ def test_a_robot_with_no_rig_is_led_from_the_image_to_a_saved_rig(tmp_path):
         click_pixel(page, 420, 300)
         page.click("#side-turn")
         expect(page.locator("#side")).to_contain_text("Settled")
-        shot(page, "mask")
+        screenshot(page, "mask")
         assert not path.exists()
         page.click("#setup .save")
         expect(page.locator("#toast")).to_have_text("Saved the rig.")
-        assert not complaints
+        assert not errors
     rig = load_rig(path)
     assert (
         rig.pixel_to_floor(ahead) == pytest.approx([2, 0], abs=0.06) and not rig.mask[300, 420] and rig.mask[320, 420]
     )
 
 
-def test_a_recording_goes_on_from_the_frame_that_is_wanted(tmp_path):
+def test_a_recording_goes_on_from_the_frame_that_is_sought(tmp_path):
     for index in range(5):
         cv2.imwrite(str(tmp_path / f"{index}.bmp"), np.full((64, 64, 3), (index, 90, 0), np.uint8))
     source = Seekable(open_source(str(tmp_path), SourceSettings(), None, None))
     events = source.events()
     assert next(events).bgr()[0, 0, 0] == 0
-    source.wanted = 3
+    source.seek_to = 3
     assert not list(events) and [frame.bgr()[0, 0, 0] for frame in source.events()] == [3, 4]
-    source.wanted = 99
+    source.seek_to = 99
     assert len(list(source.events())) == 1 and source.position == 4 and len(list(source.events())) == 5
 
 
 @pytest.mark.parametrize(
-    ("colour", "said"), [((5, 6, 5), "no carpet"), ((50, 120, 50), "too few lines"), (None, "do not fit")]
+    ("colour", "cause"), [((5, 6, 5), "no carpet"), ((50, 120, 50), "too few lines"), (None, "do not fit")]
 )
-def test_no_pose_comes_with_its_likely_cause(colour, said):
+def test_no_pose_comes_with_its_likely_cause(colour, cause):
     frame = Frame.from_bgr(render() if colour is None else np.full((480, 640, 3), colour, np.uint8))
-    assert said in likely_cause(Sight(frame, Segmenter(RIG).process(frame)), RIG.robot_radius)
+    assert cause in likely_cause(Sight(frame, Segmenter(RIG).process(frame)), RIG.robot_radius)

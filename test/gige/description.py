@@ -1,6 +1,7 @@
 """A GenICam description for the fake camera, with what Aravis's own lacks: more formats, steps, locks and balance."""
 
-SENSOR = (1024, 768)
+SENSOR_WIDTH, SENSOR_HEIGHT = SENSOR = (1024, 768)
+AUTOMATIC = {"Off": 0, "Once": 1, "Continuous": 2}
 BAYER = {"GR": 0, "RG": 1, "GB": 2, "BG": 3}
 PIXEL_FORMATS = {
     "Mono8": 0x01080001,
@@ -21,9 +22,14 @@ PIXEL_FORMATS = {
     },
 }
 # The fake camera acts on the registers below 0x140. The rest are plain memory.
-START_VALUES = {0x11C: SENSOR[0], 0x118: SENSOR[1], 0x100: 160, 0x104: 120, 0x114: 2, 0x400: 2, 0x404: 2}
-START_VALUES |= {0x410: 100, 0x414: 100, 0x418: 100}
-AUTOMATIC = {"Off": 0, "Once": 1, "Continuous": 2}
+START_VALUES = {
+    0x11C: SENSOR_WIDTH,
+    0x118: SENSOR_HEIGHT,
+    0x100: 160,  # width
+    0x104: 120,  # height
+    **dict.fromkeys((0x114, 0x400, 0x404), AUTOMATIC["Continuous"]),  # gain, exposure and white balance
+    **dict.fromkeys((0x410, 0x414, 0x418), 100),  # the red, green and blue ratios, in hundredths
+}
 
 
 def _node(kind, name, body="", **fields):
@@ -49,10 +55,10 @@ def _formula(name, formula, **variables):
     return _node("IntSwissKnife", name, body, Formula=formula)
 
 
-def _float(name, address, to, back, index="", **fields):
+def _float(name, address, formula_to, formula_from, index="", **fields):
     return (
         _node("Float", name, pValue=f"{name}Value", **fields)
-        + _node("Converter", f"{name}Value", FormulaTo=to, FormulaFrom=back, pValue=f"{name}Reg")
+        + _node("Converter", f"{name}Value", FormulaTo=formula_to, FormulaFrom=formula_from, pValue=f"{name}Reg")
         + _register(f"{name}Reg", address, body=index)
     )
 

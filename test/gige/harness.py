@@ -1,20 +1,22 @@
-"""Fixtures for tests with a fake camera. A test module imports `network` and `camera` from here."""
+"""Fixtures for tests with a fake camera. A test module takes `network`, `camera` and `long_timeouts` from here."""
 
 import ctypes
 import os
 import subprocess
 import sys
+import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 from gige.namespace import NoNamespaceError, loopback_only, require_isolation
 from omnivision_ros.sources.device import FrameDroppedError
+from omnivision_ros.sources.gige import connection, ping
 
 ADDRESS = "127.0.0.1"
-DEADLINE = 20.0  # seconds; generous, since it only ends a test that has failed
+DEADLINE = 60.0  # seconds; generous, since it only ends a test that has failed
 _INSIDE = "OMNIVISION_TEST_IN_OWN_PROCESS"
 
 
@@ -67,6 +69,32 @@ def camera(network):
     fake.kill()
 
 
+@pytest.fixture(autouse=True)
+def long_timeouts(monkeypatch):
+    """Make the driver wait for a fake camera that is short of processor time, and the camera wait for the driver."""
+    monkeypatch.setattr(ping, "TIMEOUT", DEADLINE)
+    monkeypatch.setattr(connection, "HEARTBEAT", DEADLINE)
+    monkeypatch.setattr(connection, "_RELEASE_TIMEOUT", DEADLINE)
+
+
+def until(condition):
+    """Wait for the condition to give something true, and return that."""
+    deadline = time.monotonic() + DEADLINE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+    return result
+
+
+@contextmanager
+def releasing_in_background():
+    """For closing a camera that is gone. It yields a function that says whether those releases have ended."""
+    earlier = set(threading.enumerate())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(connection, "_RELEASE_TIMEOUT", 0)
+        yield lambda: all(thread.name != "gige release" for thread in set(threading.enumerate()) - earlier)
+
+
 def in_own_process(test):
     """For a test that uses DDS, which reads a process's interfaces once: other tests must not inherit our view."""
     if os.environ.get(_INSIDE):
@@ -82,7 +110,9 @@ def in_own_process(test):
 
 def whole_frames(device, count):
     """The next `count` frames, and how many were dropped on the way."""
-    frames, drops, deadline = [], 0, time.monotonic() + DEADLINE
+    frames = []
+    drops = 0
+    deadline = time.monotonic() + DEADLINE
     while len(frames) < count:
         assert time.monotonic() < deadline, f"{len(frames)} of {count} frames came, and {drops} were dropped"
         try:

@@ -17,22 +17,22 @@ REQUEST = Request(640, 480, 30, "bayer_rggb8")
 RUNS = 5
 
 
-def until(events, kind):
+def time_of_next(events, kind):
     next(event for event in events if isinstance(event, kind))
     return time.monotonic()
 
 
-def outage(address, cut, mend, seconds):
-    """Seconds from the cut to its report, and from the mending to the next frame."""
-    mended = []
-    timer = threading.Timer(seconds, lambda: (mend(), mended.append(time.monotonic())))
+def outage(address, cut, restore, seconds):
+    """Seconds from the cut to its report, and from its end to the next frame."""
+    restored_at = []
+    timer = threading.Timer(seconds, lambda: (restore(), restored_at.append(time.monotonic())))
     with closing(LiveCamera("gige", lambda request: GigeDevice(address, request), REQUEST).events()) as events:
         for _ in range(10):
-            until(events, Frame)
+            time_of_next(events, Frame)
         cut()
         start = time.monotonic()
         timer.start()
-        return until(events, Outage) - start, until(events, Frame) - mended[0]
+        return time_of_next(events, Outage) - start, time_of_next(events, Frame) - restored_at[0]
 
 
 def spread(seconds):
@@ -43,7 +43,8 @@ def main():
     require_isolation()
     camera = FakeCamera()
     camera.start()
-    power, cable = (camera.kill, camera.start), (lambda: set_link(False), lambda: set_link(True))
+    power = (camera.kill, camera.start)
+    cable = (lambda: set_link(False), lambda: set_link(True))
     for name, address, fault, seconds in (
         ("killed", ADDRESS, power, 1.5),
         ("killed, by serial", "GV01", power, 1.5),
@@ -53,7 +54,8 @@ def main():
         noticed, back = zip(*(outage(address, *fault, seconds + run / 7) for run in range(RUNS)), strict=True)
         print(f"{name}: noticed after {spread(noticed)}, back after {spread(back)}", flush=True)
     with closing(GigeDevice(ADDRESS, REQUEST)) as device:
-        start, processor = time.monotonic(), time.process_time()
+        start = time.monotonic()
+        processor = time.process_time()
         _, drops = whole_frames(device, 300)
         share = (time.process_time() - processor) / (time.monotonic() - start)
         print(f"300 frames: {drops} dropped, {share:.0%} of one core")

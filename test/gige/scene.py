@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 ORANGE, BLUE = (240, 120, 20), (30, 60, 200)  # R, G, B
-CORNER = (256, 192)
+CORNER_X, CORNER_Y = (256, 192)
 GREY = 180  # what a mono format of more than 8 bits shows. Mono8 shows the frame's id in every byte
 
 
@@ -18,7 +18,7 @@ def _deepened(values, bits):
 def picture(pixel_format, left, top, width, height):
     """The bytes of a region, in the format of that GenICam name."""
     rows, columns = np.mgrid[top : top + height, left : left + width]
-    rgb = np.where(((columns < CORNER[0]) & (rows < CORNER[1]))[..., None], ORANGE, BLUE)
+    rgb = np.where(((columns < CORNER_X) & (rows < CORNER_Y))[..., None], ORANGE, BLUE)
     if match := re.fullmatch(r"Bayer(..)(\d+)", pixel_format):
         cell = np.array(["RGB".index(c) for c in {"RG": "RGGB", "GR": "GRBG", "GB": "GBRG", "BG": "BGGR"}[match[1]]])
         channel = cell[(rows - top) % 2 * 2 + (columns - left) % 2]

@@ -26,11 +26,15 @@ def stamp_at(index):
 def image_message(index, image, encoding="bgr8"):
     if encoding == "jpeg":
         message = PACKER.stamped("sensor_msgs/CompressedImage", stamp_at(index))
-        message.format, message.data = "jpeg", jpeg(image).ravel()
+        message.format = "jpeg"
+        message.data = jpeg(image).ravel()
         return message
-    message, rows = PACKER.stamped("sensor_msgs/Image", stamp_at(index)), encode(image, encoding)
+    message = PACKER.stamped("sensor_msgs/Image", stamp_at(index))
+    rows = encode(image, encoding)
     message.height, message.width = image.shape[:2]
-    message.encoding, message.step, message.data = encoding, rows.shape[1], np.ravel(rows)
+    message.encoding = encoding
+    message.step = rows.shape[1]
+    message.data = np.ravel(rows)
     return message
 
 
@@ -40,17 +44,23 @@ def restamped(message, stamp):
     return message
 
 
-def packet_message(index, data, stated, kind="sensor_msgs/msg/CompressedImage"):
+def packet_message(index, data, stated_format, kind="sensor_msgs/msg/CompressedImage"):
     message = restamped(PACKER.new(kind), stamp_at(index))
     message.data = np.frombuffer(data, np.uint8)
-    setattr(message, "format" if hasattr(message, "format") else "encoding", stated)
+    setattr(message, "format" if hasattr(message, "format") else "encoding", stated_format)
     return message
 
 
 def odometry_message(index, pose):
     message = PACKER.stamped("nav_msgs/Odometry", stamp_at(index), "odom")
-    place, turn = message.pose.pose.position, message.pose.pose.orientation
-    place.x, place.y, turn.z, turn.w = pose.x, pose.y, math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
+    position = message.pose.pose.position
+    orientation = message.pose.pose.orientation
+    position.x, position.y, orientation.z, orientation.w = (
+        pose.x,
+        pose.y,
+        math.sin(pose.yaw / 2),
+        math.cos(pose.yaw / 2),
+    )
     return message
 
 
@@ -74,16 +84,18 @@ def _writer(path, storage, compression):
 
 def write_messages(path, messages, storage="mcap", compression=None):
     """`messages` are a topic, a message, and the time at which it is logged if that is not its stamp."""
-    store, connections = get_typestore(Stores.ROS1_NOETIC) if storage == "ros1" else PACKER.store, {}
+    store = get_typestore(Stores.ROS1_NOETIC) if storage == "ros1" else PACKER.store
+    connections = {}
     with _writer(path, storage, compression) as writer:
-        for topic, message, *logged in messages:
-            kind, header = message.__msgtype__, getattr(message, "header", None)
+        for topic, message, *log_time in messages:
+            kind = message.__msgtype__
+            header = getattr(message, "header", None)
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, kind, typestore=store)
             if header:
                 header.seq = 0  # only ROS 1 has it
             data = (store.serialize_ros1 if storage == "ros1" else store.serialize_cdr)(message, kind)
-            writer.write(connections[topic], logged[0] if logged else stamp_of(message), data)
+            writer.write(connections[topic], log_time[0] if log_time else stamp_of(message), data)
     return path
 
 
@@ -95,4 +107,4 @@ def write_bag(path, images, encoding="bgr8", storage="mcap", compression=None, f
 def last_messages(path):
     """By topic, read with the types that the bag itself carries."""
     with AnyReader([path]) as bag:
-        return {link.topic: bag.deserialize(data, link.msgtype) for link, _, data in bag.messages()}
+        return {connection.topic: bag.deserialize(data, connection.msgtype) for connection, _, data in bag.messages()}

@@ -17,12 +17,12 @@ import cv2
 import pytest
 from staging import render
 
-PATIENCE = 180.0  # seconds; it may have to compile first
-_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+DEADLINE = 180.0  # seconds; it may have to compile first
+_OFFLINE_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
 def until(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + DEADLINE
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
@@ -46,8 +46,8 @@ def console(*arguments):
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process,
     ):
         try:
-            if said := re.search(r"http://\S+", process.stdout.readline()):
-                yield urlsplit(said[0])
+            if address := re.search(r"http://\S+", process.stdout.readline()):
+                yield urlsplit(address[0])
                 process.send_signal(signal.SIGINT)
             status = process.wait(30)
         finally:
@@ -61,7 +61,8 @@ class Client:
     """Speaks to the console on loopback, with any headers."""
 
     def __init__(self, port):
-        self.origin, self._loop = f"http://127.0.0.1:{port}", asyncio.new_event_loop()
+        self.origin = f"http://127.0.0.1:{port}"
+        self._loop = asyncio.new_event_loop()
 
     def __enter__(self):
         async def session():
@@ -100,8 +101,8 @@ def chromium():
     playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright: run `make test`")
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs Chromium on the PATH")
-    playwright.expect.set_options(timeout=1e3 * PATIENCE)
+    playwright.expect.set_options(timeout=1e3 * DEADLINE)
     with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program, args=_QUIET)
+        browser = driver.chromium.launch(executable_path=program, args=_OFFLINE_FLAGS)
         yield browser
         browser.close()

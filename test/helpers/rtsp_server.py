@@ -31,7 +31,8 @@ def main(port):
     for name in ("server_new", "media_factory_new", "server_get_mount_points"):
         getattr(library, f"gst_rtsp_{name}").restype = c_void_p
     library.gst_init(None, None)
-    server, factory = c_void_p(library.gst_rtsp_server_new()), c_void_p(library.gst_rtsp_media_factory_new())
+    server = c_void_p(library.gst_rtsp_server_new())
+    factory = c_void_p(library.gst_rtsp_media_factory_new())
     library.gst_rtsp_server_set_address(server, b"127.0.0.1")
     library.gst_rtsp_server_set_service(server, port.encode())
     library.gst_rtsp_media_factory_set_launch(factory, LAUNCH)

@@ -1,3 +1,5 @@
+"""Reading bags of every kind, whole and damaged, and writing results as a bag."""
+
 import itertools
 import shutil
 import sqlite3
@@ -8,9 +10,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 from bagging import PACKER, image_message, imu_message, odometry_message, stamp_at, write_bag, write_messages
-from filming import card, read, whole
 from rosbags.highlevel import AnyReader
 from staging import FIELD, ON_DEMO, PERIOD, POSE, is_at, render
+from videos import numbered_image, read_frames, verified_indices
 
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.simulation.scene import Scene, play
@@ -37,7 +39,7 @@ def pose_in(line):
     return Pose(*(line["pose"][key] for key in ("x", "y", "yaw")))
 
 
-def assert_follows_the_play(lines):
+def assert_stamps_and_poses_are_true(lines):
     assert [line["stamp"] for line in lines] == pytest.approx([stamp_at(i) / 1e9 for i in range(len(lines))], abs=1e-5)
     assert all(is_at(pose_in(line), scene.pose) for line, scene in zip(lines, SCENES, strict=False))
 
@@ -50,7 +52,7 @@ def data_file(bag):
 def test_every_kind_of_bag_is_read_whole(run, tmp_path, storage, compression):
     lines = run(write_bag(tmp_path / "play.bag", IMAGES[:4], "yuyv", storage, compression)).lines
     assert len(lines) == 4
-    assert_follows_the_play(lines)
+    assert_stamps_and_poses_are_true(lines)
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
@@ -61,7 +63,7 @@ def test_a_split_bag_with_no_metadata_is_read_in_order(run, tmp_path, storage):
         part.rename(bag / f"split_{index}{part.suffix}")
     lines = run(bag).lines
     assert len(lines) == 12
-    assert_follows_the_play(lines)
+    assert_stamps_and_poses_are_true(lines)
     assert len(run(next(bag.glob("split_0.*"))).lines) == 1
 
 
@@ -75,34 +77,40 @@ def test_a_bag_cut_off_by_a_power_loss_gives_every_whole_frame(run, tmp_path, st
         (bag / "metadata.yaml").unlink()
     outcome = run(bag)
     assert len(outcome.lines) == 10 and "was not closed properly" in outcome.error
-    assert_follows_the_play(outcome.lines)
+    assert_stamps_and_poses_are_true(outcome.lines)
     assert file.read_bytes() == cut
 
 
 @pytest.mark.parametrize("filling", [b"\0", b"\xa7"], ids=["zeros", "junk"])
 @pytest.mark.parametrize(("storage", "compression"), [kind for kind in KINDS if kind[1] not in ("FILE", "BZ2")])
 def test_a_hole_in_a_bag_drops_and_counts_its_frames_and_the_rest_is_read(tmp_path, storage, compression, filling):
-    bag = write_bag(tmp_path / "play.bag", map(card, range(80)), "bgr8", storage, compression)
+    bag = write_bag(tmp_path / "play.bag", map(numbered_image, range(80)), "bgr8", storage, compression)
     data = bytearray(data_file(bag).read_bytes())
     data[len(data) // 3 : len(data) // 3 + 100_000] = filling * 100_000
     data_file(bag).write_bytes(data)
-    frames, notices = read(bag)
-    kept = whole(frames)
+    frames, notices = read_frames(bag)
+    kept = verified_indices(frames)
     assert len(frames) == 80 and 40 < len(kept) < 80 and kept[-1] == 79 and "is damaged" in notices
 
 
 def test_a_chunk_whose_checksum_fails_is_dropped(tmp_path):
-    file = data_file(write_bag(tmp_path / "bag", map(card, range(60))))
-    data, at = bytearray(file.read_bytes()), 8
-    while at < len(data) - 8:
-        code, length = struct.unpack_from("<BQ", data, at)
-        if code == 6:  # rosbags leaves out the checksums that ros2 bag writes
-            struct.pack_into("<I", data, at + 33, zlib.crc32(data[at + 49 : at + 9 + length]))
-        at += 9 + length
+    file = data_file(write_bag(tmp_path / "bag", map(numbered_image, range(60))))
+    data = bytearray(file.read_bytes())
+    magic_bytes = 8
+    record_header = struct.Struct("<BQ")
+    chunk_opcode = 6
+    checksum_at, records_at = 24, 40  # in the body of an uncompressed chunk
+    position = magic_bytes
+    while position < len(data) - magic_bytes:
+        opcode, length = record_header.unpack_from(data, position)
+        body = position + record_header.size
+        if opcode == chunk_opcode:  # rosbags leaves out the checksums that ros2 bag writes.
+            struct.pack_into("<I", data, body + checksum_at, zlib.crc32(data[body + records_at : body + length]))
+        position = body + length
     data[len(data) // 2 : len(data) // 2 + 2000] = bytes(2000)
     file.write_bytes(data)
-    frames, _ = read(file)
-    assert len(frames) == 60 and 35 < len(whole(frames)) < 60
+    frames, _ = read_frames(file)
+    assert len(frames) == 60 and 35 < len(verified_indices(frames)) < 60
 
 
 @pytest.mark.parametrize("size", [10, 3000, 9000])
@@ -111,7 +119,8 @@ def test_a_long_sqlite_bag_loses_only_its_tail_wherever_it_is_cut(tmp_path, size
     for index, message in enumerate(messages):
         message.data = np.full(size, index % 256, np.uint8)
     file = data_file(write_messages(tmp_path / "bag", [("/image", message) for message in messages], "sqlite3"))
-    intact, written = file.read_bytes(), [PACKER.store.serialize_cdr(m, m.__msgtype__) for m in messages]
+    intact = file.read_bytes()
+    written = [PACKER.store.serialize_cdr(m, m.__msgtype__) for m in messages]
     for share in (1, 0.83, 0.61, 0.33) if size > 10 else (1,):
         file.write_bytes(intact[: int(share * len(intact))])
         found = [record.data for record in salvage(file)]
@@ -151,7 +160,8 @@ def test_a_bag_without_images_or_a_file_that_is_no_bag_is_refused(run, tmp_path)
 
 def test_a_broken_frame_keeps_its_line_and_the_next_frame_works(run, tmp_path):
     messages = [image_message(index, image, "yuyv") for index, image in enumerate(IMAGES[:4])]
-    messages[0].step, messages[2].data = 0, messages[2].data[:1000]
+    messages[0].step = 0
+    messages[2].data = messages[2].data[:1000]
     outcome = run(write_messages(tmp_path / "bag", [("/image_raw", message) for message in messages]))
     assert [line["pose"] is None for line in outcome.lines] == [True, False, True, False]
     assert "holds 1000 bytes" in outcome.lines[2]["error"] and "2 of them dropped" in outcome.error
@@ -159,7 +169,9 @@ def test_a_broken_frame_keeps_its_line_and_the_next_frame_works(run, tmp_path):
 
 @pytest.mark.parametrize("topic", ["/odom", "/imu"])
 def test_the_bags_odometry_or_imu_keeps_the_side_through_a_blind_drive(run, tmp_path, topic):
-    start, goal, messages = Pose(-2.0, 1.0, 0.0), Pose(2.0, -1.0, 3.0), []
+    start = Pose(-2.0, 1.0, 0.0)
+    goal = Pose(2.0, -1.0, 3.0)
+    messages = []
     for index in range(61):
         pose = Pose(*np.add(start, np.subtract(goal, start) * index / 60))
         messages.append((topic, odometry_message(index, pose) if topic == "/odom" else imu_message(index, pose.yaw)))
@@ -176,7 +188,8 @@ def test_the_same_bag_gives_the_same_results_twice(run, tmp_path):
 
 
 def test_results_are_saved_as_a_bag_that_carries_its_own_types(run, tmp_path):
-    bag, saved = write_bag(tmp_path / "bag", IMAGES[:3]), tmp_path / "results"
+    bag = write_bag(tmp_path / "bag", IMAGES[:3])
+    saved = tmp_path / "results"
     lines = run(bag, "--save-bag", saved).lines
     topics = {}
     with AnyReader([saved]) as reader:

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from omnivision_ros.sources.clock import SECOND, WINDOW, TopicClock
+from omnivision_ros.sources.clock import WINDOW, TopicClock
+from omnivision_ros.sources.stamp_faults import SECOND
 
 INDEX = np.arange(150)
 TRUE = 1_700_000_000 * SECOND + SECOND * 7 // 10 + INDEX * SECOND // 30
 RECEIVED = TRUE + np.random.default_rng(0).integers(2_000_000, 8_000_000, len(INDEX))
 UPTIME = TRUE - TRUE[0] + 100 * SECOND
-USELESS = {
+UNUSABLE = {
     "are zero": 0 * TRUE,
     "stand still": 0 * TRUE + TRUE[0] - 50 * SECOND,
     "stand still ": TRUE // SECOND * SECOND,
@@ -20,17 +21,20 @@ USELESS = {
 
 
 def judged(stamps, received=RECEIVED, ahead=WINDOW, choice="auto"):
-    """The times given, whether each is trusted, and the warnings."""
-    clock, pairs, timings = TopicClock("ours", choice), [*zip(stamps.tolist(), received.tolist(), strict=True)], []
+    """Return the stamps that are given out, whether each is trusted, and the warnings. `ahead` is 0 for live topics."""
+    clock = TopicClock("ours", choice)
+    pairs = list(zip(stamps.tolist(), received.tolist(), strict=True))
+    timings = []
     for index in range(-ahead, len(pairs)):
         if ahead and index + ahead < len(pairs):
             clock.preview(*pairs[index + ahead])
-        timings += [clock.judge(*pairs[index])] if index >= 0 else []
+        if index >= 0:
+            timings.append(clock.judge(*pairs[index]))
     times, trusted, warnings = zip(*timings, strict=True)
     return np.array(times), np.array(trusted), list(filter(None, warnings))
 
 
-def keeps_pace(times, start=0):
+def follows_true_time(times, start=0):
     return np.abs(np.diff(times - TRUE)[start:]).max() < 7_000_000
 
 
@@ -47,7 +51,7 @@ def keeps_pace(times, start=0):
     ],
     ids=["plain", "uptime", "recorder stalls", "bursts", "converted at full speed", "paused"],
 )
-def test_good_stamps_are_kept_exactly_and_in_silence(stamps, received, ahead):
+def test_good_stamps_are_kept_exactly_with_no_warning(stamps, received, ahead):
     times, trusted, warnings = judged(stamps, received, ahead)
     assert (times == stamps).all() and trusted.all() and not warnings
 
@@ -57,12 +61,12 @@ def test_simulated_time_may_start_at_zero():
     assert (times == TRUE - TRUE[0]).all() and not warnings
 
 
-@pytest.mark.parametrize("fault", USELESS)
-def test_useless_stamps_give_way_to_the_times_of_receipt_with_one_warning(fault):
-    times, trusted, [warning] = judged(USELESS[fault])
+@pytest.mark.parametrize("fault", UNUSABLE)
+def test_unusable_stamps_are_replaced_by_the_times_of_receipt_with_one_warning(fault):
+    times, trusted, [warning] = judged(UNUSABLE[fault])
     assert (times == RECEIVED).all() and trusted.all() and fault.strip() in warning
-    live, _, warnings = judged(USELESS[fault], ahead=0)
-    assert keeps_pace(live, 11) and any(fault.strip() in warning for warning in warnings)
+    live, _, warnings = judged(UNUSABLE[fault], ahead=0)
+    assert follows_true_time(live, 11) and any(fault.strip() in warning for warning in warnings)
 
 
 @pytest.mark.parametrize("ahead", [0, WINDOW], ids=["live", "recorded"])
@@ -80,14 +84,14 @@ def test_useless_stamps_give_way_to_the_times_of_receipt_with_one_warning(fault)
 )
 def test_stray_stamps_are_put_on_the_clock_of_their_neighbours(stamps, ahead):
     times, trusted, warnings = judged(stamps, ahead=ahead)
-    assert keeps_pace(times, 0 if ahead else 5) and trusted.all() and 1 <= len(warnings) <= 2 - bool(ahead)
+    assert follows_true_time(times, 0 if ahead else 5) and trusted.all() and 1 <= len(warnings) <= 2 - bool(ahead)
 
 
 @pytest.mark.parametrize(
     "stamps", [np.where(INDEX < 70, 0, UPTIME), UPTIME[INDEX // 2 * 2]], ids=["late", "each twice"]
 )
 def test_a_recording_stays_on_one_clock_though_its_stamps_get_better(stamps):
-    assert keeps_pace(judged(stamps)[0])
+    assert follows_true_time(judged(stamps)[0])
 
 
 def test_a_clock_that_is_set_or_a_bag_that_loops_is_followed():
@@ -126,5 +130,5 @@ def test_two_even_clocks_that_disagree_give_no_velocity_until_one_is_chosen(pace
 
 
 def test_with_no_usable_clock_time_goes_on_but_is_not_trusted():
-    times, trusted, [warning] = judged(USELESS["stand still"], RECEIVED[0] + INDEX)
+    times, trusted, [warning] = judged(UNUSABLE["stand still"], RECEIVED[0] + INDEX)
     assert (np.diff(times) > 0).all() and not trusted.any() and "no velocity" in warning

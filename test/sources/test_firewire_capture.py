@@ -18,6 +18,12 @@ RED, GREEN, BLUE = 230, 110, 30
 Y, U, V = 137, 68, 194  # the same orange, in IIDC's YUV, which has the full range
 
 
+@pytest.fixture(autouse=True)
+def _frames_never_too_old(monkeypatch):
+    """However long the test waits for the processor."""
+    monkeypatch.setattr(capture, "BUS_CLOCK_WRAP", 1e6)
+
+
 def open_small(double, coding, **request):
     double.set(format7_codings=codings(coding))
     return double.open(width=WIDTH, height=HEIGHT, region=(0, 0), **request)

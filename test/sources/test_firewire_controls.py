@@ -12,7 +12,7 @@ def by_name(device):
     return {control.name: control for control in device.controls()}
 
 
-def test_the_portable_controls_come_first_and_then_the_cameras_own(double):
+def test_the_common_controls_come_first_and_then_the_cameras_own(double):
     controls = by_name(double.open())
     assert list(controls)[:4] == ["exposure", "gain", "white_balance", "auto_exposure"]
     assert controls["exposure"].limits == pytest.approx((1e-5, 1 / 15))

@@ -12,7 +12,7 @@ from omnivision_ros.sources.device import DeviceLostError, Request
 from omnivision_ros.sources.firewire import bindings
 from omnivision_ros.sources.firewire.bindings import Coding
 from omnivision_ros.sources.firewire.camera import connected
-from omnivision_ros.sources.firewire.codings import BITS, to_uyvy
+from omnivision_ros.sources.firewire.codings import BITS_PER_PIXEL, to_uyvy
 from omnivision_ros.sources.firewire.device import FirewireDevice
 from omnivision_ros.support.errors import InputError
 
@@ -86,7 +86,7 @@ def test_every_function_has_the_headers_signature(tmp_path):
 def test_the_library_agrees_on_the_bits_of_each_coding():
     real_library()
     bits = ctypes.c_uint32()
-    for coding, ours in BITS.items():
+    for coding, ours in BITS_PER_PIXEL.items():
         assert ctypes.CDLL(bindings.SONAME).dc1394_get_color_coding_bit_size(coding.value, ctypes.byref(bits)) == 0
         assert bits.value == ours
 

@@ -86,7 +86,7 @@ def test_a_senseless_number_is_refused(double, asked):
 
 def test_a_bayer_camera_gives_colour_unasked(double):
     double.set(has_fixed_colour=0, format7_codings=codings(Coding.MONO8, Coding.RAW8))
-    assert double.open().granted[:3] == ("bayer_grbg8", 640, 480)
+    assert double.open().granted._replace(fps=0) == Mode("bayer_grbg8", 640, 480, 0)
 
 
 def test_a_grey_camera_is_not_taken_for_bayer(double):
@@ -114,12 +114,14 @@ def test_a_region_is_cut_from_the_unbinned_sensor_at_the_smallest_packet_for_its
 
 
 def test_a_size_with_no_region_is_centred_in_the_smallest_mode_that_holds_it(double):
-    assert double.open(width=480, height=480).granted[1:3] == (480, 480)
+    granted = double.open(width=480, height=480).granted
+    assert (granted.width, granted.height) == (480, 480)
     assert [double[name] for name in ("mode", "left", "top")] == [FORMAT7 + 1, 80, 0]
 
 
 def test_a_region_with_no_size_reaches_the_edge(double):
-    assert double.open(region=(100, 60)).granted[1:3] == (1176, 900)
+    granted = double.open(region=(100, 60)).granted
+    assert (granted.width, granted.height) == (1176, 900)
 
 
 def test_a_rate_beyond_the_bus_grants_what_it_carries(double):

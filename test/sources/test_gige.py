@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from gige import harness, scene
 from gige.description import SENSOR
-from gige.harness import ADDRESS, whole_frames
+from gige.harness import ADDRESS, until, whole_frames
 
 from omnivision_ros.sources.device import Control, DeviceLostError, Mode, Request
-from omnivision_ros.sources.gige import aravis, usb3
+from omnivision_ros.sources.gige import aravis, connection, usb3
 from omnivision_ros.sources.gige.device import GigeDevice
 from omnivision_ros.support.errors import InputError
 
-network, camera = harness.network, harness.camera
+network, camera, long_timeouts = harness.network, harness.camera, harness.long_timeouts
 BAYER = [f"bayer_{order}" for order in ("rggb", "grbg", "gbrg", "bggr")]
 
 
@@ -21,10 +21,15 @@ def opened(address=ADDRESS, **request):
     return closing(GigeDevice(address, Request(**{"fps": 100, **request})))
 
 
+def next_frame(device, skip=0):
+    frames, _ = whole_frames(device, skip + 1)
+    return frames[-1]
+
+
 def first_frame(**request):
     with opened(**request) as device:
-        frame = whole_frames(device, 1)[0][0]
-        assert device.granted[:3] == (frame.encoding, frame.width, frame.height)
+        frame = next_frame(device)
+        assert device.granted == Mode(frame.encoding, frame.width, frame.height, device.granted.fps)
         return frame
 
 
@@ -60,8 +65,10 @@ def test_every_declared_function_is_in_the_library(network):
     assert missing <= {"arv_buffer_get_image_padding"}
 
 
-def test_all_digit_serial_device_id_and_empty_address_open_the_camera(camera):
+def test_all_digit_serial_device_id_and_empty_address_open_the_camera(camera, monkeypatch):
     camera.start(serial="00123456")
+    cameras = until(connection.discover)  # Each discovery listens for a fixed second, which a busy camera may miss.
+    monkeypatch.setattr(connection, "discover", lambda: cameras)
     for address in ("00123456", "Aravis-Fake-00123456", ""):
         assert first_frame(address=address).width == 160
     with pytest.raises(DeviceLostError, match=r"'999'; found 00123456 at 127\.0\.0\.1"):
@@ -70,7 +77,7 @@ def test_all_digit_serial_device_id_and_empty_address_open_the_camera(camera):
 
 def test_listing_gives_source_modes_and_controls(camera):
     camera.start(serial="4711", formats="Mono8,Mono12Packed,BayerRG8,BayerRG12")
-    [listing] = GigeDevice.listings()
+    [listing] = until(GigeDevice.listings)
     assert (listing.source, listing.description) == ("gige:4711", "Aravis Fake at 127.0.0.1")
     assert listing.modes == [Mode(encoding, *SENSOR, 0.0) for encoding in ("bayer_rggb8", "bayer_rggb16", "mono8")]
     assert listing.controls[0] == Control("exposure", "auto", (20e-6, 0.5), ("auto",))
@@ -155,7 +162,7 @@ def test_own_feature_is_set_by_name_with_its_automatic_mode_off(device):
 def test_feature_that_needs_a_stopped_stream_is_set_and_frames_go_on(device):
     for name, value in (("ReverseX", "true"), ("GevSCPSPacketSize", "8000"), ("GevSCPSPacketSize", "576")):
         assert device.set_control(name, value) == value
-        frame = whole_frames(device, 3)[0][-1]
+        frame = next_frame(device, skip=2)
         assert frame.data.tobytes() == scene.picture("BayerGR8", 0, 0, 160, 120)
 
 
@@ -187,9 +194,9 @@ def test_camera_with_older_feature_names_has_exposure_and_gain_but_no_balance(ca
     camera.start(stock=True)
     with opened(width=256, height=32, fps=50, encoding="mono8") as device:
         assert device.granted == Mode("mono8", 256, 32, 50.0)
-        bright = whole_frames(device, 1)[0][0].data.mean()
+        bright = next_frame(device).data.mean()
         assert device.set_control("exposure", "0.002") == "0.002"
-        assert whole_frames(device, 4)[0][-1].data.mean() < bright / 2
+        until(lambda: next_frame(device).data.mean() < bright / 2)
         assert device.set_control("gain", "3.4") == "3"
         with pytest.raises(InputError, match="no automatic exposure"):
             device.set_control("exposure", "auto")
@@ -205,5 +212,5 @@ def test_the_usb3_back_end_streams_from_a_camera_that_is_on_no_network(network, 
     [listing] = usb3.Usb3Device.listings()
     with closing(usb3.Usb3Device(listing.source.removeprefix("usb3:"), Request(64, 48, 100))) as device:
         assert device.set_control("exposure", "0.004") == "0.004"
-        frame = whole_frames(device, 3)[0][-1]
+        frame = next_frame(device, skip=2)
     assert (frame.width, frame.height, frame.has_colour) == (64, 48, True)

@@ -13,9 +13,9 @@ def stream(seconds):
     """The true times of capture at 30 frames a second, and arrivals that are up to 25 ms late."""
     captured = START + np.arange(30 * seconds) / 30
     random = np.random.default_rng(1)
-    return captured, captured + TRANSFER + random.uniform(0, 0.025, len(captured)) * (
-        random.random(len(captured)) < 0.7
-    )
+    delays = random.uniform(0, 0.025, len(captured))
+    is_late = random.random(len(captured)) < 0.7
+    return captured, captured + TRANSFER + delays * is_late
 
 
 def stamps(camera_times, arrivals, boot_times=None):

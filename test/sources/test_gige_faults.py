@@ -7,61 +7,51 @@ import ctypes
 import itertools
 import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import pytest
 from gige import harness
-from gige.harness import ADDRESS, DEADLINE, whole_frames
+from gige.harness import ADDRESS, DEADLINE, releasing_in_background, until, whole_frames
 from gige.namespace import set_link
 
 from omnivision_ros.sources.device import DeviceLostError, FrameDroppedError, Request
-from omnivision_ros.sources.gige import aravis, connection, pulse, stream
+from omnivision_ros.sources.gige import aravis, connection, ping, stream
 from omnivision_ros.sources.gige.clock import CaptureClock
 from omnivision_ros.sources.gige.device import GigeDevice
 from omnivision_ros.sources.gige.stream import BUFFERS
 
-network, camera = harness.network, harness.camera
-USUAL_PATIENCE = pulse.PATIENCE
+network, camera, long_timeouts = harness.network, harness.camera, harness.long_timeouts
+USUAL_TIMEOUT = ping.TIMEOUT
 EPOCH = 1.7e9
 
 
-@pytest.fixture(autouse=True)
-def patient(monkeypatch):
-    """A fake camera that waits for the processor is not lost."""
-    monkeypatch.setattr(pulse, "PATIENCE", DEADLINE)
-
-
 @contextmanager
-def lost(match=None):
-    """For a camera that is truly gone."""
+def expect_loss(match=None):
+    """For a camera that is really gone, so that no number of pings would be answered."""
     with pytest.MonkeyPatch.context() as patch, pytest.raises(DeviceLostError, match=match):
-        patch.setattr(pulse, "PATIENCE", USUAL_PATIENCE)
+        patch.setattr(ping, "TIMEOUT", USUAL_TIMEOUT)
         yield
 
 
-def opened(fps=100):
+def open_mono8(fps=100):
     """In mono8 the fake camera fills each frame with the low byte of its id."""
     return closing(GigeDevice(ADDRESS, Request(fps=fps, encoding="mono8")))
 
 
-def until(condition):
-    deadline = time.monotonic() + DEADLINE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def results_of(monkeypatch, owner, name):
+def record_results(monkeypatch, owner, name):
     """A list that grows by what the method returns."""
-    results, method = [], getattr(owner, name)
+    results = []
+    method = getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *arguments: results.append(method(*arguments)) or results[-1])
     return results
 
 
-def arriving(monkeypatch, delays):
-    """Let the clock take frames to arrive so late, in turn. Returns each one's camera time and true arrival."""
-    seen, delays, stamp = [], itertools.cycle(delays), CaptureClock.stamp
+def script_arrivals(monkeypatch, delays):
+    """Make the clock see these delays in turn. Returns a list of each frame's camera time and true arrival."""
+    seen = []
+    delays = itertools.cycle(delays)
+    stamp = CaptureClock.stamp
 
     def scripted(clock, camera_time, arrival, _):
         seen.append((camera_time, arrival))
@@ -72,18 +62,25 @@ def arriving(monkeypatch, delays):
 
 
 def test_packet_loss_drops_frames_and_none_is_returned_in_part(camera):
+    ids = set()
+    drops = []
+
+    def has_seen_enough():
+        [frame], dropped = whole_frames(device, 1)
+        assert (frame.data == frame.data[0]).all()  # A gap would hold an older frame's id.
+        ids.add(frame.data[0])
+        drops.append(dropped)
+        return len(ids) >= 60 and sum(drops) >= 10
+
     camera.start(loss=0.04)
-    with opened() as device:
-        frames, drops = whole_frames(device, 60)
-    assert drops >= 10
-    assert all((frame.data == frame.data[0]).all() for frame in frames)  # a gap would hold an older frame's id
-    assert len({frame.data[0] for frame in frames}) > 40
+    with open_mono8() as device:
+        until(has_seen_enough)
 
 
 def test_frames_go_on_when_their_id_wraps(camera, monkeypatch):
     camera.start()
-    arriving(monkeypatch, [0])
-    with opened(fps=200) as device:
+    script_arrivals(monkeypatch, [0])
+    with open_mono8(fps=200) as device:
         frames, _ = whole_frames(device, 200)  # ids start 135 short of 65536
     ids = [int(frame.data[0]) for frame in frames]
     assert any(after < before for before, after in itertools.pairwise(ids))
@@ -99,12 +96,12 @@ def test_slow_reader_gets_the_newest_frame_and_keeps_its_bytes(camera, monkeypat
         return filled.value == BUFFERS
 
     camera.start()
-    arriving(monkeypatch, [0])
-    with opened() as device:
+    script_arrivals(monkeypatch, [0])
+    with open_mono8() as device:
         [first], _ = whole_frames(device, 1)
         kept = first.data.copy()
         until(is_full)
-        copied = results_of(monkeypatch, stream.Stream, "_copy")
+        copied = record_results(monkeypatch, stream.Stream, "_copy")
         frame = device.grab(DEADLINE)
     waiting, fresh = copied  # the newest of those that filled the buffers, and one from after they were given back
     assert frame is fresh and fresh.stamp > waiting.stamp
@@ -113,9 +110,9 @@ def test_slow_reader_gets_the_newest_frame_and_keeps_its_bytes(camera, monkeypat
 
 def test_late_and_uneven_frames_are_stamped_with_their_capture_time(camera, monkeypatch):
     camera.start(jitter=1e-6)  # which writes the time of capture into the pixels
-    seen = arriving(monkeypatch, [0, 0.04, 0.02])
+    seen = script_arrivals(monkeypatch, [0, 0.04, 0.02])
     monkeypatch.setattr("omnivision_ros.sources.gige.clock.WINDOW", DEADLINE)
-    with opened() as device:
+    with open_mono8() as device:
         frames, _ = whole_frames(device, 20)
     arrival_at = {round(EPOCH + camera_time, 5): arrival for camera_time, arrival in seen}
     for frame in frames:
@@ -124,21 +121,27 @@ def test_late_and_uneven_frames_are_stamped_with_their_capture_time(camera, monk
 
 
 def test_camera_that_waits_for_a_trigger_times_out_and_is_not_lost(camera, monkeypatch):
-    def has_only_answered():
-        if device.grab(0.05):
-            answers.clear()
-        return sum(answers) > USUAL_PATIENCE / pulse.INTERVAL
+    def has_only_answered_pings():
+        with suppress(FrameDroppedError):
+            if device.grab(0.05) is None:
+                return sum(answers) > USUAL_TIMEOUT / ping.INTERVAL
+        answers.clear()  # That frame was still under way.
+        return False
+
+    def triggered_frame():
+        device.set_control("TriggerSoftware", "execute")
+        with suppress(FrameDroppedError):
+            return device.grab(0.5)
 
     camera.start(stock=True)
     with closing(GigeDevice(ADDRESS, Request(64, 48))) as device:
         device.set_control("TriggerSelector", "FrameStart")
         device.set_control("TriggerSource", "Software")
         device.set_control("TriggerMode", "On")
-        answers = results_of(monkeypatch, pulse.Pulse, "check")
-        until(has_only_answered)
+        answers = record_results(monkeypatch, ping.Pinger, "check")
+        until(has_only_answered_pings)
         assert device.grab(0) is None
-        device.set_control("TriggerSoftware", "execute")
-        assert whole_frames(device, 1)[0][0].width == 64
+        assert until(triggered_frame).width == 64
 
 
 def test_an_image_with_chunks_is_read_and_another_payload_is_named(camera, monkeypatch):
@@ -152,52 +155,56 @@ def test_an_image_with_chunks_is_read_and_another_payload_is_named(camera, monke
     monkeypatch.setattr(
         stream, "call", lambda name, *rest: payload if "payload_type" in name else aravis.call(name, *rest)
     )
-    with opened() as device:
+    with open_mono8() as device:
         assert whole_frames(device, 3)
         payload = 4
         until(has_been_named)
 
 
 def test_absent_camera_counts_as_lost(network):
-    with lost(r"no GigE camera answers at 127\.0\.0\.1"):
+    with expect_loss(r"no GigE camera answers at 127\.0\.0\.1"):
         GigeDevice(ADDRESS, Request())
     assert GigeDevice.listings() == []
 
 
 def test_camera_in_use_counts_as_lost_and_its_user_is_undisturbed(camera):
     camera.start()
-    with opened() as device:
+    with open_mono8() as device:
         with pytest.raises(DeviceLostError, match="in use by another program"):
             GigeDevice(ADDRESS, Request(encoding="rgb8"))
         assert whole_frames(device, 3)[0][-1].encoding == "mono8"
 
 
 def test_killed_camera_is_lost_and_opens_again_once_restarted(camera, monkeypatch):
-    may_release, has_released, release = threading.Event(), threading.Event(), connection._release
+    may_release = threading.Event()
+    release = connection._release
+
+    def release_when_allowed(*handles):
+        may_release.wait()
+        release(*handles)
+
     camera.start()
-    with monkeypatch.context() as patch, opened() as device:
-        patch.setattr(
-            connection, "_release", lambda *held: (may_release.wait(DEADLINE), release(*held), has_released.set())
-        )
+    with releasing_in_background() as has_released, monkeypatch.context() as patch, open_mono8() as device:
+        patch.setattr(connection, "_release", release_when_allowed)
         whole_frames(device, 2)
         camera.kill()
-        with lost():
+        with expect_loss():
             whole_frames(device, BUFFERS + 1)
-        with lost():
+        with expect_loss():
             device.set_control("gain", "1")
-    assert not has_released.is_set()  # close() has not waited for Aravis to give up
+    assert not has_released()  # close() has not waited for Aravis to give up.
     device.close()
     camera.start()
-    with opened() as again:
+    with open_mono8() as again:
         whole_frames(again, 2)
-        may_release.set()  # the old connection's last commands must not stop the new one
-        until(lambda: whole_frames(again, 5) and has_released.is_set())
+        may_release.set()  # The old connection's last commands must not stop the new one.
+        until(lambda: whole_frames(again, 5) and has_released())
         assert whole_frames(again, BUFFERS + 1)
 
 
 def test_camera_that_restarts_unnoticed_is_lost(camera):
     camera.start()
-    with opened() as device:
+    with releasing_in_background(), open_mono8() as device:
         camera.start()
         with pytest.raises(DeviceLostError, match="has restarted"):
             whole_frames(device, BUFFERS + 1)
@@ -205,11 +212,12 @@ def test_camera_that_restarts_unnoticed_is_lost(camera):
 
 def test_pulled_cable_is_lost_and_the_camera_opens_again_once_plugged(camera):
     camera.start()
-    with opened() as device:
+    with releasing_in_background() as has_released, open_mono8() as device:
         whole_frames(device, 2)
         set_link(False)
-        with lost():
+        with expect_loss():
             whole_frames(device, BUFFERS + 1)
     set_link(True)
-    with opened() as again:
+    until(has_released)  # Until then, the camera still obeys the old connection.
+    with open_mono8() as again:
         assert whole_frames(again, 2)

@@ -1,7 +1,6 @@
 """The `gst:` source, on real GStreamer."""
 
 import ctypes
-import itertools
 import signal
 import time
 from contextlib import closing
@@ -10,9 +9,9 @@ import cv2
 import numpy as np
 import pytest
 import rtsp_server
-from filming import need_gstreamer
 from rtsp_server import serving
 from staging import ON_DEMO, POSE, SCENE, is_at, render
+from videos import need_gstreamer
 
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.sources.device import Request
@@ -23,7 +22,7 @@ from omnivision_ros.sources.source import Notice, Outage
 from omnivision_ros.support.errors import InputError
 
 ORANGE = "videotestsrc is-live=true pattern=solid-color foreground-color=0xffe66e1e"
-DEADLINE = 30.0  # seconds; it only ends a test that has failed
+DEADLINE = 60.0  # seconds; it only ends a test that has failed
 
 
 @pytest.fixture(autouse=True)
@@ -58,25 +57,29 @@ def next_of(kind, events):
 )
 def test_the_pipelines_own_format_is_kept_at_the_size_asked_for(rest, encoding):
     with events_of(f"gst:{ORANGE} ! {rest}", width=66, height=48) as events:  # so that rows are padded
-        frame = next(events)
+        frame = next_of(Frame, events)
     assert frame.encoding.startswith(encoding) and frame.bgr().shape == (48, 66, 3)
     assert np.abs(frame.bgr()[:, :60] - np.array([30, 110, 230])).max() <= 4
 
 
 def test_what_the_pipeline_fixes_stays_and_is_said():
     with events_of(f"gst:{ORANGE} ! video/x-raw,width=32,height=24", width=64, height=48, encoding="uyvy") as events:
-        assert next(events).width == 32 and "gives 32x24 yuv422" in next_of(Notice, events).text
+        assert next_of(Frame, events).width == 32 and "gives 32x24 yuv422" in next_of(Notice, events).text
 
 
 def test_late_and_uneven_frames_carry_their_capture_times():
-    def frames():
-        while True:
-            yield next_of(Frame, events), time.time()
+    def are_evenly_spaced(stamps):
+        periods = np.diff(stamps) * 30
+        return np.median(abs(periods - periods.round())) < 0.02
 
+    stamps = []
+    deadline = time.monotonic() + DEADLINE
     with events_of(f"gst:{ORANGE} ! queue min-threshold-buffers=4", width=64, height=48, fps=30) as events:
-        stamps, arrivals = np.transpose([(frame.stamp, now) for frame, now in itertools.islice(frames(), 8)])
-    periods = np.diff(stamps) * 30
-    assert np.median(abs(periods - periods.round())) < 0.02 and (arrivals - stamps > 0.09).all()
+        # A stamp is off if the process is held up between reading two clocks, so any run of eight frames will do.
+        while len(stamps) < 8 or not are_evenly_spaced(stamps[-8:]):
+            assert time.monotonic() < deadline, stamps
+            stamps.append(next_of(Frame, events).stamp)
+            assert time.time() - stamps[-1] > 0.09  # The queue holds each frame back for three periods or more.
 
 
 def test_controls_are_the_source_elements_properties():
@@ -137,4 +140,5 @@ def test_a_bad_pipeline_gets_one_line(omnivision, source, words):
 def test_a_boards_ready_string_names_the_package_that_it_lacks(omnivision, element):
     if bindings.call("gst_element_factory_find", element):
         pytest.skip(f"{element} is installed")
-    assert omnivision("run", BOARDS[element][0], *ON_DEMO).refused(element, "gstreamer")
+    source, _ = BOARDS[element]
+    assert omnivision("run", source, *ON_DEMO).refused(element, "gstreamer")

@@ -1,6 +1,5 @@
 """What all kinds of camera share: the watchdog, reconnecting, controls, and steered exposure."""
 
-import time
 from contextlib import closing
 
 import cv2
@@ -9,6 +8,7 @@ import pytest
 from staging import PERIOD, RIG, render
 
 from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.sources import live
 from omnivision_ros.sources.device import Control, Device, DeviceLostError, FrameDroppedError, Mode, Request
 from omnivision_ros.sources.live import LiveCamera
 from omnivision_ros.sources.opening import SourceSettings
@@ -16,14 +16,36 @@ from omnivision_ros.sources.source import Dropped, Notice, Outage
 from omnivision_ros.support.errors import InputError
 
 IMAGE = render()
-ON_FLOOR = np.hypot(*RIG.floor_map().T).T
+FLOOR_RANGES = np.hypot(*RIG.floor_map().T).T
 
 
-class Bench(Device):
+class FakeTime:
+    """Stands in for the module `time`. Time passes only while something sleeps."""
+
+    def __init__(self):
+        self.now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    monkeypatch.setattr(live, "time", fake := FakeTime())
+    return fake
+
+
+class FakeDevice(Device):
     """A camera whose picture is right at 5 ms, and that fails on demand."""
 
     def __init__(self):
-        self.plugged, self.fault, self.light, self.surround = True, None, 1.0, None
+        self.plugged = True
+        self.fault = None
+        self.light = 1.0
+        self.surround = None
         self.opened = self.closed = self.frames = 0
 
     def open(self, request):
@@ -31,7 +53,8 @@ class Bench(Device):
             raise DeviceLostError("is not there")
         if request.width > 2000:
             raise InputError("width must be at most 2000")
-        self.granted, self.values = Mode("bgr8", 640, 480, 30.0), {"exposure": "auto", "gain": "0"}
+        self.granted = Mode("bgr8", 640, 480, 30.0)
+        self.values = {"exposure": "auto", "gain": "0"}
         self.opened += 1
         return self
 
@@ -43,13 +66,14 @@ class Bench(Device):
         if not self.plugged:
             raise DeviceLostError("was unplugged")
         if self.fault == "silent":
-            return time.sleep(timeout)
-        if self.fault == "torn":
+            return live.time.sleep(timeout)
+        if self.fault == "incomplete":
             raise FrameDroppedError("a frame is incomplete")
         gain = 1.0 if self.values["exposure"] == "auto" else self.light * float(self.values["exposure"]) / 0.005
-        image, self.frames = cv2.convertScaleAbs(IMAGE, alpha=gain), self.frames + 1
+        image = cv2.convertScaleAbs(IMAGE, alpha=gain)
+        self.frames = self.frames + 1
         if self.surround is not None:
-            image[~(ON_FLOOR < 6)] = self.surround
+            image[~(FLOOR_RANGES < 6)] = self.surround
         return Frame.from_bgr(image, self.frames * PERIOD)
 
     def controls(self):
@@ -70,39 +94,41 @@ def next_of(events, kind):
 
 
 def test_a_camera_that_is_absent_or_unplugged_comes_back_unaided_with_its_controls():
-    bench = Bench()
-    bench.plugged = False
-    with closing(LiveCamera("cam", bench.open, Request(), {"gain": "7"}).events()) as events:
+    device = FakeDevice()
+    device.plugged = False
+    with closing(LiveCamera("cam", device.open, Request(), {"gain": "7"}).events()) as events:
         for reason in ("cam: is not there", "cam: was unplugged"):
             assert next(events) == Outage(reason)
-            bench.plugged = True
-            assert isinstance(next(events), Frame) and bench.values["gain"] == "7"
-            bench.plugged = False
-    assert bench.opened == bench.closed == 2
+            device.plugged = True
+            assert isinstance(next(events), Frame) and device.values["gain"] == "7"
+            device.plugged = False
+    assert device.opened == device.closed == 2
 
 
-def test_a_silent_camera_is_reported_and_then_opened_afresh():
-    bench = Bench()
-    events = LiveCamera("cam", bench.open, Request()).events()
+def test_a_silent_camera_is_reported_within_a_second_and_then_opened_afresh(clock):
+    device = FakeDevice()
+    events = LiveCamera("cam", device.open, Request()).events()
     next(events)
-    bench.fault = "silent"
-    assert next(events) == Outage("cam: sends no frames") and not bench.closed
-    while bench.opened < 2 and not bench.closed:
+    device.fault = "silent"
+    assert next(events) == Outage("cam: sends no frames") and not device.closed
+    assert 0.5 < clock.now < 1
+    while not device.closed:
         next(events)
-    bench.fault = None
-    assert next_of(events, Frame) and bench.opened == 2
+    device.fault = None
+    assert next_of(events, Frame) and device.opened == 2
 
 
-def test_a_torn_frame_is_dropped_and_the_next_arrives():
-    bench = Bench()
-    bench.fault, events = "torn", LiveCamera("cam", bench.open, Request()).events()
+def test_an_incomplete_frame_is_dropped_and_the_next_arrives():
+    device = FakeDevice()
+    device.fault = "incomplete"
+    events = LiveCamera("cam", device.open, Request()).events()
     assert next(events) == Dropped("cam: a frame is incomplete")
-    bench.fault = None
+    device.fault = None
     assert isinstance(next(events), Frame)
 
 
 def test_another_format_than_asked_and_an_unknown_control_are_told_and_frames_flow():
-    events = LiveCamera("cam", Bench().open, Request(800, 600, 0, "yuyv"), {"zoom": "2"}).events()
+    events = LiveCamera("cam", FakeDevice().open, Request(800, 600, 0, "yuyv"), {"zoom": "2"}).events()
     assert next(events) == Notice("cam: cannot do as asked, and gives 640x480 bgr8 at 30 fps")
     assert next(events) == Notice("cam: has no zoom; there are exposure, gain")
     assert isinstance(next(events), Frame)
@@ -110,8 +136,8 @@ def test_another_format_than_asked_and_an_unknown_control_are_told_and_frames_fl
 
 def test_an_impossible_request_is_an_error_at_the_start_but_only_a_notice_later():
     with pytest.raises(InputError, match="cam: width must be at most 2000"):
-        next(LiveCamera("cam", Bench().open, Request(4000)).events())
-    camera = LiveCamera("cam", Bench().open, Request())
+        next(LiveCamera("cam", FakeDevice().open, Request(4000)).events())
+    camera = LiveCamera("cam", FakeDevice().open, Request())
     next(events := camera.events())
     camera.reconfigure(Request(4000))
     assert next(events) == Notice("cam: width must be at most 2000") and isinstance(next(events), Frame)
@@ -119,12 +145,13 @@ def test_an_impossible_request_is_an_error_at_the_start_but_only_a_notice_later(
 
 @pytest.mark.parametrize("surround", [0, 255])
 def test_exposure_is_steered_by_the_field_whatever_surrounds_it(surround):
-    bench = Bench()
-    bench.surround, events = surround, LiveCamera("cam", bench.open, Request(), {"exposure": "field"}, RIG).events()
-    for bench.light in (1.0, 0.25, 8.0):
+    device = FakeDevice()
+    device.surround = surround
+    events = LiveCamera("cam", device.open, Request(), {"exposure": "field"}, RIG).events()
+    for device.light in (1.0, 0.25, 8.0):
         for _ in range(45):
             next(events)
-        assert bench.light * float(bench.values["exposure"]) == pytest.approx(0.0053, rel=0.15)
+        assert device.light * float(device.values["exposure"]) == pytest.approx(0.0053, rel=0.15)
 
 
 def test_settings_become_a_request_and_controls():

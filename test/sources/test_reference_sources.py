@@ -1,20 +1,23 @@
-"""The reference frames again, after the ways that they take on a robot."""
+"""The reference frames, after passing through the transports that a robot may use."""
 
 import cv2
 import pytest
 from bagging import packet_message, write_messages
-from filming import need_gstreamer, packets
+from videos import encoded_packets, need_gstreamer
 
 
-@pytest.mark.parametrize("way", ["H.264 bag", "GStreamer"])
-def test_the_classic_scene_is_still_found(shared, score, omnivision, tmp_path, way):
-    folder, out = shared / "scenes" / "classic", tmp_path / "out.jsonl"
+@pytest.mark.parametrize("transport", ["H.264 bag", "GStreamer"])
+def test_the_classic_scene_is_still_found(shared, score, omnivision, tmp_path, transport):
+    folder = shared / "scenes" / "classic"
+    out = tmp_path / "out.jsonl"
     images = sorted((folder / "frames").iterdir())
-    if way == "GStreamer":
+    if transport == "GStreamer":
         need_gstreamer()
         source = f"gst:multifilesrc location={folder}/frames/%03d.jpg caps=image/jpeg,framerate=100/1 ! jpegdec"
     else:
-        stream = packets(tmp_path, "h264", "-crf 23 -preset veryfast", [cv2.imread(str(path)) for path in images])
+        stream = encoded_packets(
+            tmp_path, "h264", "-crf 23 -preset veryfast", [cv2.imread(str(path)) for path in images]
+        )
         messages = [("/image", packet_message(index, data, "h264")) for index, data in enumerate(stream)]
         source = write_messages(tmp_path / "bag", messages)
     files = "--rig", folder / "rig.yaml", "--field", folder / "field.yaml"

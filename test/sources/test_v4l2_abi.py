@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from omnivision_ros.sources.v4l2 import abi
-from omnivision_ros.sources.v4l2.formats import READINGS
+from omnivision_ros.sources.v4l2.formats import FOURCC_FORMATS
 
 C_NAMES = {
     "Capability": "capability",
@@ -94,7 +94,7 @@ def test_a_wrong_size_fails_to_compile():
 
 def test_bayer_and_grey_codes_have_the_order_and_depth_of_the_header():
     claimed = []
-    for code, (encoding, shift) in READINGS.items():
+    for code, (encoding, shift) in FOURCC_FORMATS.items():
         bits = 8 if encoding.endswith("8") else 16 - shift
         if encoding.startswith("bayer_"):
             claimed.append(f"V4L2_PIX_FMT_S{encoding[6:10].upper()}{bits} == {code}u")

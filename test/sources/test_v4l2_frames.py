@@ -11,7 +11,7 @@ import pytest
 from omnivision_ros.sources.device import DeviceLostError, FrameDroppedError, Request
 from omnivision_ros.sources.v4l2 import abi, handle
 from omnivision_ros.sources.v4l2.device import V4l2Device
-from omnivision_ros.sources.v4l2.formats import READINGS, Picture, fourcc
+from omnivision_ros.sources.v4l2.formats import FOURCC_FORMATS, BufferLayout, fourcc
 from omnivision_ros.sources.v4l2.stream import capture_time
 from omnivision_ros.support.errors import InputError
 
@@ -19,8 +19,8 @@ ORANGE = np.full((16, 16, 3), (20, 120, 240), np.uint8)
 JPEG = cv2.imencode(".jpg", ORANGE)[1].tobytes()
 
 
-def picture(letters, *steps):
-    return Picture(READINGS[fourcc(letters)], 16, 16, steps)
+def layout(letters, *steps):
+    return BufferLayout(FOURCC_FORMATS[fourcc(letters)], 16, 16, steps)
 
 
 def stamped(seconds, flags=abi.BUF_FLAG_TIMESTAMP_MONOTONIC):
@@ -30,7 +30,7 @@ def stamped(seconds, flags=abi.BUF_FLAG_TIMESTAMP_MONOTONIC):
 
 
 def test_a_padded_jpeg_is_trimmed_and_decodes():
-    frame = picture("MJPG", 0).frame([JPEG + bytes(500)], 12.5)
+    frame = layout("MJPG", 0).frame([JPEG + bytes(500)], 12.5)
     assert (frame.encoding, frame.stamp, frame.data.tobytes()) == ("jpeg", 12.5, JPEG)
     assert np.abs(frame.bgr().astype(int) - ORANGE).max() <= 3
 
@@ -38,7 +38,7 @@ def test_a_padded_jpeg_is_trimmed_and_decodes():
 @pytest.mark.parametrize("data", [b"", JPEG[:-20], JPEG[20:]], ids=["empty", "no end", "no start"])
 def test_a_cut_jpeg_is_dropped(data):
     with pytest.raises(FrameDroppedError):
-        picture("MJPG", 0).frame([data], 0.0)
+        layout("MJPG", 0).frame([data], 0.0)
 
 
 @pytest.mark.parametrize(
@@ -55,21 +55,21 @@ def test_a_cut_jpeg_is_dropped(data):
 )
 def test_a_short_buffer_is_dropped(letters, steps, sizes):
     with pytest.raises(FrameDroppedError):
-        picture(letters, *steps).frame([bytes(size) for size in sizes], 0.0)
+        layout(letters, *steps).frame([bytes(size) for size in sizes], 0.0)
 
 
 @pytest.mark.parametrize("bits", [10, 12, 14, 16])
 def test_deep_bayer_reaches_full_scale(bits):
     mosaic = np.zeros((16, 16), "<u2")
     mosaic[::2, ::2] = 2**bits - 1
-    frame = picture(f"RG{bits}", 32).frame([mosaic.tobytes()], 0.0)
+    frame = layout(f"RG{bits}", 32).frame([mosaic.tobytes()], 0.0)
     assert frame.encoding == "bayer_rggb16"
     assert frame.bgr()[8, 8].tolist() == [0, 0, 255]
 
 
 def test_bits_that_are_already_at_the_top_stay_there_also_when_it_gets_dark():
-    reading = READINGS[fourcc("RG10")]
-    jetson = Picture(reading, 16, 16, (32,), depth=reading.new_depth())
+    pixel_format = FOURCC_FORMATS[fourcc("RG10")]
+    jetson = BufferLayout(pixel_format, 16, 16, (32,), depth=pixel_format.new_depth())
     for level in (200, 3):
         assert (jetson.frame([np.full(256, level << 8, "<u2").tobytes()], 0.0).bgr() == level).all()
 
@@ -122,4 +122,4 @@ def test_an_impossible_request_is_refused_before_the_camera_is_sought(tmp_path, 
 
 
 def test_refused_usb_bandwidth_is_not_called_a_full_disk():
-    assert "USB bandwidth" in str(handle.lost("camera", OSError(errno.ENOSPC, "No space left on device")))
+    assert "USB bandwidth" in str(handle.as_device_lost("camera", OSError(errno.ENOSPC, "No space left on device")))

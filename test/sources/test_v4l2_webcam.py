@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+from typing import NamedTuple
 
 import pytest
 
@@ -12,16 +13,25 @@ from omnivision_ros.sources.v4l2.formats import fourcc
 from omnivision_ros.sources.v4l2.handle import Handle
 from omnivision_ros.support.errors import InputError
 
+
+class Spec(NamedTuple):
+    label: bytes
+    type: int
+    minimum: int
+    maximum: int
+    start_value: int
+
+
 INTEGER, BOOLEAN, MENU = abi.CTRL_TYPE_INTEGER, abi.CTRL_TYPE_BOOLEAN, abi.CTRL_TYPE_MENU
-CONTROLS = {  # label, type, minimum, maximum, value
-    abi.CID_AUTO_WHITE_BALANCE: (b"White Balance, Automatic", BOOLEAN, 0, 1, 1),
-    abi.CID_RED_BALANCE: (b"Red Balance", INTEGER, 0, 255, 128),
-    abi.CID_BLUE_BALANCE: (b"Blue Balance", INTEGER, 0, 255, 128),
-    abi.CID_EXPOSURE: (b"Exposure", INTEGER, 0, 1000, 10),
-    abi.CID_GAIN: (b"Gain", INTEGER, 0, 100, 0),
-    abi.CID_WHITE_BALANCE_TEMPERATURE: (b"White Balance Temperature", INTEGER, 2800, 6500, 4000),
-    abi.CID_EXPOSURE_AUTO: (b"Auto Exposure", MENU, 0, 3, 3),
-    abi.CID_EXPOSURE_ABSOLUTE: (b"Exposure Time, Absolute", INTEGER, 3, 2047, 250),
+CONTROLS = {
+    abi.CID_AUTO_WHITE_BALANCE: Spec(b"White Balance, Automatic", BOOLEAN, 0, 1, 1),
+    abi.CID_RED_BALANCE: Spec(b"Red Balance", INTEGER, 0, 255, 128),
+    abi.CID_BLUE_BALANCE: Spec(b"Blue Balance", INTEGER, 0, 255, 128),
+    abi.CID_EXPOSURE: Spec(b"Exposure", INTEGER, 0, 1000, 10),
+    abi.CID_GAIN: Spec(b"Gain", INTEGER, 0, 100, 0),
+    abi.CID_WHITE_BALANCE_TEMPERATURE: Spec(b"White Balance Temperature", INTEGER, 2800, 6500, 4000),
+    abi.CID_EXPOSURE_AUTO: Spec(b"Auto Exposure", MENU, 0, 3, 3),
+    abi.CID_EXPOSURE_ABSOLUTE: Spec(b"Exposure Time, Absolute", INTEGER, 3, 2047, 250),
 }
 EXPOSURE_MENU = {1: b"Manual Mode", 3: b"Aperture Priority Mode"}
 RATES = {
@@ -36,8 +46,10 @@ class Webcam(Handle):
     """Like the real driver, it refuses a manual value while the automatic mode is on."""
 
     def __init__(self, without=(), formats=tuple(RATES)):
-        self.path, self.multiplanar, self.buffer_type = "webcam", False, abi.BUF_TYPE_VIDEO_CAPTURE
-        self.values = {key: control[-1] for key, control in CONTROLS.items() if key not in without}
+        self.path = "webcam"
+        self.multiplanar = False
+        self.buffer_type = abi.BUF_TYPE_VIDEO_CAPTURE
+        self.values = {key: control.start_value for key, control in CONTROLS.items() if key not in without}
         self.rates = {fourcc(letters): RATES[letters] for letters in formats}
         self.pix = abi.PixFormat(640, 480, next(iter(self.rates)))
 
@@ -50,10 +62,10 @@ class Webcam(Handle):
         except LookupError:
             raise OSError(errno.EINVAL, "Invalid argument") from None
 
-    def vidioc_query_ext_ctrl(self, about):
-        if about.id & abi.CTRL_FLAG_NEXT_CTRL:
-            about.id = sorted(key for key in self.values if key > about.id - abi.CTRL_FLAG_NEXT_CTRL)[0]
-        about.name, about.type, about.minimum, about.maximum, _ = CONTROLS[about.id]
+    def vidioc_query_ext_ctrl(self, query):
+        if query.id & abi.CTRL_FLAG_NEXT_CTRL:
+            query.id = sorted(key for key in self.values if key > query.id - abi.CTRL_FLAG_NEXT_CTRL)[0]
+        query.name, query.type, query.minimum, query.maximum, _ = CONTROLS[query.id]
 
     def vidioc_querymenu(self, item):
         item.name[:] = EXPOSURE_MENU[item.index].ljust(32, b"\0")
@@ -64,7 +76,7 @@ class Webcam(Handle):
 
     def vidioc_s_ext_ctrls(self, batch):
         control = abi.ExtControl.from_address(batch.controls)
-        label = CONTROLS[control.id][0]
+        label = CONTROLS[control.id].label
         if (label.startswith(b"Exposure") and self.values[abi.CID_EXPOSURE_AUTO] != abi.EXPOSURE_MANUAL) or (
             label.endswith((b"Balance", b"Temperature")) and self.values[abi.CID_AUTO_WHITE_BALANCE]
         ):
@@ -89,7 +101,7 @@ class Webcam(Handle):
         self.pix = abi.PixFormat.from_buffer_copy(whole.fmt.pix)
 
 
-def test_the_portable_controls_come_first_and_no_name_repeats():
+def test_the_common_controls_come_first_and_no_name_repeats():
     found = Controls(Webcam()).describe()
     assert found[:3] == [
         Control("exposure", "auto", (0.0003, 0.2047), ("auto",)),
@@ -163,7 +175,8 @@ def test_a_bad_setting_says_what_exists_and_changes_nothing(name, value, message
     ],
 )
 def test_jpeg_is_chosen_only_for_a_size_or_rate_that_needs_it(asked, encoding):
-    assert modes.negotiate(Webcam(), asked)[0].reading.encoding == encoding
+    layout, _ = modes.negotiate(Webcam(), asked)
+    assert layout.pixel_format.encoding == encoding
 
 
 def test_with_no_rate_asked_a_camera_that_was_left_slow_is_brought_to_30():
@@ -171,23 +184,25 @@ def test_with_no_rate_asked_a_camera_that_was_left_slow_is_brought_to_30():
         interval = abi.Fract(1, 5)
 
         def vidioc_g_parm(self, settings):
-            settings.parm.capture.capability, settings.parm.capture.timeperframe = abi.CAP_TIMEPERFRAME, self.interval
+            settings.parm.capture.capability = abi.CAP_TIMEPERFRAME
+            settings.parm.capture.timeperframe = self.interval
 
         def vidioc_s_parm(self, settings):
             self.interval = settings.parm.capture.timeperframe
 
-    assert modes.negotiate(Slowed(formats=["MJPG"]), Request())[1] == 30
+    _, fps = modes.negotiate(Slowed(formats=["MJPG"]), Request())
+    assert fps == 30
 
 
 @pytest.mark.parametrize("code", [errno.EIO, errno.EPIPE, errno.EINVAL])
 @pytest.mark.parametrize("failing", [[abi.CID_RED_BALANCE], [abi.CID_EXPOSURE, abi.CID_GAIN], [abi.CID_EXPOSURE_AUTO]])
 def test_a_control_that_fails_when_queried_hides_no_other(failing, code):
     class Faulty(Webcam):
-        def vidioc_query_ext_ctrl(self, about):
-            super().vidioc_query_ext_ctrl(found := abi.QueryExtCtrl(id=about.id))
+        def vidioc_query_ext_ctrl(self, query):
+            super().vidioc_query_ext_ctrl(found := abi.QueryExtCtrl(id=query.id))
             if found.id in failing:
                 raise OSError(code, "the camera stalled")
-            super().vidioc_query_ext_ctrl(about)
+            super().vidioc_query_ext_ctrl(query)
 
     assert Controls(Faulty()).describe() == Controls(Webcam(without=failing)).describe()
 

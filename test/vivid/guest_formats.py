@@ -4,11 +4,11 @@ import contextlib
 
 import numpy as np
 import pytest
-from vivid import BARS, HDMI, PATH, PATIENCE, bars, colour_error
+from vivid import BARS, DEADLINE, HDMI, PATH, bars, colour_error
 
 from omnivision_ros.sources.device import Mode
 from omnivision_ros.sources.v4l2 import abi, modes
-from omnivision_ros.sources.v4l2.formats import READINGS, fourcc
+from omnivision_ros.sources.v4l2.formats import FOURCC_FORMATS, fourcc
 from omnivision_ros.sources.v4l2.handle import Handle
 from omnivision_ros.support.errors import InputError
 
@@ -20,7 +20,7 @@ both_interfaces = pytest.mark.parametrize("multiplanar", [1, 2], ids=["single-pl
 
 def offer_only(monkeypatch, letters):
     """Make vivid, which has every format, pass for a camera with one."""
-    monkeypatch.setattr(modes, "READINGS", {fourcc(letters): READINGS[fourcc(letters)]})
+    monkeypatch.setattr(modes, "FOURCC_FORMATS", {fourcc(letters): FOURCC_FORMATS[fourcc(letters)]})
 
 
 def pad_rows(letters, steps):
@@ -38,7 +38,7 @@ def test_each_colour_encoding_shows_the_colour_bars(vivid, multiplanar):
     vivid.plug(multiplanar=multiplanar)
     for encoding in COLOUR:
         device = vivid.open(encoding=encoding, **SMALL)
-        frame = device.grab(PATIENCE)
+        frame = device.grab(DEADLINE)
         device.close()
         assert device.granted == Mode(encoding, 320, 180, 15)
         assert (frame.encoding, frame.width, frame.height) == (encoding, 320, 180)
@@ -60,7 +60,7 @@ def test_yuv_is_read_by_the_range_and_matrix_that_the_driver_states(vivid, multi
     vivid.set(**coding)
     for encoding in ("yuyv", "nv12"):
         with contextlib.closing(vivid.open(encoding=encoding, **SMALL)) as device:
-            assert colour_error(device.grab(PATIENCE)) <= 4, encoding
+            assert colour_error(device.grab(DEADLINE)) <= 4, encoding
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_a_camera_with_one_rarer_format_shows_the_bars_at_full_scale(vivid, monk
     for letters in codes.split():
         offer_only(monkeypatch, letters)
         device = vivid.open(**SMALL)
-        assert colour_error(device.grab(PATIENCE)) <= 3, letters
+        assert colour_error(device.grab(DEADLINE)) <= 3, letters
         device.close()
 
 
@@ -80,7 +80,7 @@ def test_a_camera_with_one_rarer_format_shows_the_bars_at_full_scale(vivid, monk
 def test_grey_bars_fall_from_white_to_black(vivid, monkeypatch, letters):
     vivid.plug()
     offer_only(monkeypatch, letters)
-    frame = vivid.open(**SMALL).grab(PATIENCE)
+    frame = vivid.open(**SMALL).grab(DEADLINE)
     levels = bars(frame)[0, :, 0]
     assert not frame.has_colour
     assert (np.diff(levels) < 0).all() and levels[0] >= 230 and levels[-1] <= 20
@@ -94,7 +94,7 @@ def test_padded_rows_are_read_straight(vivid, monkeypatch, multiplanar, letters,
     vivid.plug(multiplanar=multiplanar)
     pad_rows(letters, steps)
     offer_only(monkeypatch, letters)
-    frame = vivid.open(width=640, height=480).grab(PATIENCE)
+    frame = vivid.open(width=640, height=480).grab(DEADLINE)
     assert frame.step == steps[0]
     assert colour_error(frame) <= 3
 
@@ -108,7 +108,7 @@ def test_an_empty_request_gets_colour_though_the_camera_was_left_grey(vivid):
 def test_a_mode_that_the_camera_lacks_is_reported_as_what_was_granted(vivid):
     vivid.plug()
     device = vivid.open(encoding="jpeg", width=650, height=490, fps=1000)
-    frame = device.grab(PATIENCE)
+    frame = device.grab(DEADLINE)
     assert device.granted[:3] == (frame.encoding, frame.width, frame.height) == ("yuv422_yuy2", 640, 480)
     assert 0 < device.granted.fps <= 60
     assert colour_error(frame) <= 3
@@ -124,11 +124,11 @@ def test_a_width_alone_keeps_the_shape(vivid):
 def test_a_region_shows_its_own_bars_and_is_gone_at_the_next_opening(vivid, multiplanar, abilities):
     vivid.plug(multiplanar=multiplanar, ccs_cap_mode=abilities, **HDMI)
     device = vivid.open(encoding="bgr8", width=480, height=200, region=(320, 100))  # the bars are 160 wide
-    frame = device.grab(PATIENCE)
+    frame = device.grab(DEADLINE)
     device.close()
     assert (frame.width, frame.height) == (480, 200)
     assert colour_error(frame, BARS[2:5]) <= 3
-    assert colour_error(vivid.open(encoding="bgr8", width=1280, height=720).grab(PATIENCE)) <= 3
+    assert colour_error(vivid.open(encoding="bgr8", width=1280, height=720).grab(DEADLINE)) <= 3
 
 
 def test_a_region_off_the_sensor_is_refused_with_the_nearest(vivid):

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
-from vivid import PATH, PATIENCE, bars, colour_error
+from vivid import DEADLINE, PATH, bars, colour_error
 
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.sources.device import DeviceLostError, Mode
@@ -31,7 +31,7 @@ def link():
 
 
 def next_of(events, kind):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + DEADLINE
     while not isinstance(event := next(events), kind):
         assert time.monotonic() < deadline, f"still {event}"
     return event
@@ -45,7 +45,7 @@ def test_a_number_or_no_address_opens_the_camera_and_metadata_is_passed_by(vivid
     vivid.plug(3, **WITH_METADATA)
     for address in ("3", ""):
         device = vivid.open(address)
-        assert colour_error(device.grab(PATIENCE)) <= 3
+        assert colour_error(device.grab(DEADLINE)) <= 3
         device.close()
     with pytest.raises(InputError, match="not a video capture device"):
         vivid.open("0")
@@ -56,7 +56,7 @@ def test_a_busy_camera_says_so_and_keeps_streaming_for_its_owner(vivid):
     owner = vivid.open()
     with pytest.raises(DeviceLostError, match="busy"):
         vivid.open()
-    assert colour_error(owner.grab(PATIENCE)) <= 3
+    assert colour_error(owner.grab(DEADLINE)) <= 3
 
 
 def test_a_user_without_access_is_told_of_the_video_group(vivid):
@@ -78,19 +78,19 @@ def test_a_failed_start_frees_the_camera_for_the_next_try(vivid, step):
     with pytest.raises(DeviceLostError):
         vivid.open()
     assert os.listdir("/proc/self/fd") == before
-    assert colour_error(vivid.open().grab(PATIENCE)) <= 3
+    assert colour_error(vivid.open().grab(DEADLINE)) <= 3
 
 
 @pytest.mark.parametrize("failure", ["disconnect", "inject_fatal_streaming_error"])
 def test_a_camera_that_fails_while_streaming_is_lost_and_opens_again(vivid, failure):
     vivid.plug()
     device = vivid.open()
-    device.grab(PATIENCE)
+    device.grab(DEADLINE)
     vivid.set(**{failure: "1"})
     with pytest.raises(DeviceLostError):
-        device.grab(PATIENCE)
+        device.grab(DEADLINE)
     device.close()
-    assert colour_error(vivid.open().grab(PATIENCE)) <= 3
+    assert colour_error(vivid.open().grab(DEADLINE)) <= 3
 
 
 def test_controls_of_an_unplugged_camera_say_that_it_is_lost(vivid):
@@ -134,7 +134,7 @@ def test_a_listing_names_the_lasting_link_and_leaves_a_stream_alone(vivid, link)
     assert listing.source == f"v4l2:{link}" and "vivid" in listing.description
     assert {Mode("yuv422_yuy2", 640, 480, 15), Mode("bayer_rggb8", 1280, 720, 10)} <= set(listing.modes)
     assert listing.controls[0] == ("gain", "auto", (0, 255), ("auto",))
-    assert colour_error(owner.grab(PATIENCE)) <= 3
+    assert colour_error(owner.grab(DEADLINE)) <= 3
 
 
 def test_the_cameras_command_prints_formats_and_controls(vivid):

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from vivid import PATIENCE, bars, colour_error
+from vivid import DEADLINE, bars, colour_error
 
 from omnivision_ros.sources.device import FrameDroppedError
 from omnivision_ros.support.errors import InputError
@@ -18,7 +18,7 @@ def device(vivid):
 
 def frame_after(device, moment):
     for _ in range(100):
-        if (frame := device.grab(PATIENCE)).stamp > moment:
+        if (frame := device.grab(DEADLINE)).stamp > moment:
             return frame
     pytest.fail("the stamps stay behind the clock")
 
@@ -33,17 +33,17 @@ def test_frames_fetched_unevenly_carry_evenly_spaced_wall_clock_stamps(device):
     stamps = []
     for pause in (0.13, 0.17, 0.12, 0.25, 0.14, 0.16, 0.23):
         time.sleep(pause)
-        stamps.append(device.grab(PATIENCE).stamp)
+        stamps.append(device.grab(DEADLINE).stamp)
         assert start < stamps[-1] <= time.time()
     periods = np.diff(stamps) * device.granted.fps
     assert np.median(np.abs(periods - np.rint(periods))) < 0.05
 
 
 def test_a_slow_reader_gets_a_new_frame_and_not_the_backlog(device):
-    device.grab(PATIENCE)
+    device.grab(DEADLINE)
     start = time.time()
     time.sleep(3)  # the ring holds the first 0.4 s of this
-    assert device.grab(PATIENCE).stamp > start + 2
+    assert device.grab(DEADLINE).stamp > start + 2
 
 
 def test_a_slow_reader_that_will_not_wait_still_gets_a_frame(device):
@@ -52,7 +52,7 @@ def test_a_slow_reader_that_will_not_wait_still_gets_a_frame(device):
 
 
 def test_a_frame_keeps_its_pixels_when_its_buffer_is_reused_and_closed(device):
-    frame = device.grab(PATIENCE)
+    frame = device.grab(DEADLINE)
     device.set_control("test_pattern", "100% Black")
     assert bars(frame_after(device, time.time() + 1)).max() == 0
     device.close()
@@ -63,8 +63,8 @@ def test_an_error_flagged_buffer_is_dropped_and_the_next_is_whole(device):
     device.set_control("inject_v4l2_buf_flag_error", "1")
     with pytest.raises(FrameDroppedError, match="faulty"):
         for _ in range(20):
-            device.grab(PATIENCE)
-    assert colour_error(device.grab(PATIENCE)) == 0
+            device.grab(DEADLINE)
+    assert colour_error(device.grab(DEADLINE)) == 0
 
 
 def test_a_silent_camera_gives_none(device):

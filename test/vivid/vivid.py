@@ -14,7 +14,7 @@ from omnivision_ros.sources.v4l2.handle import Handle
 
 MODULE = "/run/vivid.ko"  # where `init` leaves it
 PATH = "/dev/video0"
-PATIENCE = 20.0  # seconds; emulation is slow
+DEADLINE = 20.0  # seconds; emulation is slow
 HDMI = {"num_inputs": 1, "input_types": 3}  # unlike the webcam input, it can crop
 # White, yellow, cyan, green, magenta, red, blue, black.
 BARS = 255 * np.array([[1, 1, 1], [0, 1, 1], [1, 1, 0], [0, 1, 0], [1, 0, 1], [0, 0, 1], [1, 0, 0], [0, 0, 0]])

@@ -9,12 +9,12 @@ export function element(tag, properties = {}, ...children) {
 }
 
 // Leaves equal text alone, so that it can be selected and copied.
-export function say(target, text) {
+export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
 // Makes a group's buttons exclusive. Returns a function that chooses one by its value.
-export function chooser(group, onChoice) {
+export function exclusiveButtons(group, onChoice) {
   const choose = (value) => {
     for (const button of group.children) button.setAttribute("aria-pressed", button.value === value);
     onChoice(value);
@@ -23,12 +23,14 @@ export function chooser(group, onChoice) {
   return choose;
 }
 
+const SUCCESS_TOAST_MS = 3000;
+const ERROR_TOAST_MS = 8000; // an error takes longer to read
 let toastTimer;
 
 export function toast(text, level) {
   Object.assign(byId("toast"), { textContent: text, className: level, hidden: false });
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => { byId("toast").hidden = true; }, level === "ok" ? 3000 : 8000);
+  toastTimer = setTimeout(() => { byId("toast").hidden = true; }, level === "ok" ? SUCCESS_TOAST_MS : ERROR_TOAST_MS);
 }
 
 export const fixed = (value, digits) => (Number(value.toFixed(digits)) + 0).toFixed(digits);

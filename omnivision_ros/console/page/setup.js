@@ -1,14 +1,15 @@
 // The steps from a bare camera to a saved rig.
 
-import { byId, element, fixed, say, toast } from "./dom.js";
+import { byId, element, fixed, setText, toast } from "./dom.js";
 import { ask } from "./link.js";
 import { chooseView, viewer } from "./viewer.js";
 
 const MASK_COLOURS = { hide: "#d040d0", show: "#57d58a" };
 let setup, mode;
 let hadRig = null;
+let hadPicture = false;
 
-function takeTool() {
+function updateTool() {
   const width = byId("mask-brush").valueAsNumber;
   viewer.brush = mode in MASK_COLOURS ? { action: "mask", colour: mode, css: MASK_COLOURS[mode], width } : null;
   viewer.onPick = mode === "front" ? pickFront : null;
@@ -21,7 +22,7 @@ export function chooseMode(chosen) {
     button.setAttribute("aria-pressed", button.dataset.mode === mode);
   }
   if (mode) chooseView(mode === "front" ? "grid" : "mask");
-  takeTool();
+  updateTool();
 }
 
 async function pickFront([x, y]) {
@@ -42,23 +43,30 @@ function describeSide(sight) {
   return `${sight.ambiguous ? "Not settled" : "Settled"}: the robot is shown at ${where}. We attack to the right.`;
 }
 
+export const describeFrames = (count) => `from ${count} recent frame${count === 1 ? "" : "s"}`;
+
+// Fills a <details> element with a calibration's verdict, and with its findings below that.
+export function showReport(details, [verdict, ...findings]) {
+  setText(details.querySelector("summary"), verdict ?? "");
+  setText(details.querySelector("pre"), findings.join("\n"));
+  details.hidden = verdict === undefined;
+}
+
 export function showSteps({ rig, calibration, sight }) {
   const { frames, is_running: isRunning, report, progress, has_picture: hasPicture } = calibration;
   byId("begin").disabled = isRunning || !frames;
-  say(byId("begin"), isRunning ? "Calibrating…" : "Calibrate");
-  say(byId("progress"), isRunning ? `${progress}…` : `from ${frames} recent frame${frames === 1 ? "" : "s"}`);
-  say(byId("outcome"), report[0] ?? "");
-  say(byId("details"), report.slice(1).join("\n"));
-  byId("result").hidden = !report.length;
+  setText(byId("begin"), isRunning ? "Calibrating…" : "Calibrate");
+  setText(byId("progress"), isRunning ? `${progress}…` : describeFrames(frames));
+  showReport(byId("result"), report);
   byId("views").querySelector("[value=refusal]").hidden = !hasPicture;
-  if (hasPicture && !showSteps.hadPicture) chooseView("refusal");
+  if (hasPicture && !hadPicture) chooseView("refusal");
   if (!hasPicture && viewer.view === "refusal") chooseView("annotated");
-  showSteps.hadPicture = hasPicture;
+  hadPicture = hasPicture;
   for (const step of document.querySelectorAll("#setup .later")) step.disabled = !rig.exists || isRunning;
   for (const id of ["side-keep", "side-turn"]) byId(id).disabled = !sight?.pose;
-  say(byId("side"), describeSide(sight));
+  setText(byId("side"), describeSide(sight));
   const cause = sight?.cause ? `No pose: ${sight.cause}.` : "";
-  say(byId("check"), cause || "In Camera, the blue lines must lie on the painted ones.");
+  setText(byId("check"), cause || "In Camera, the blue lines must lie on the painted ones.");
   byId("check").classList.toggle("warn", Boolean(cause));
   if (rig.exists && hadRig === false) byId("step-check").scrollIntoView({ block: "nearest" });
   hadRig = rig.exists;
@@ -74,7 +82,7 @@ byId("start").onsubmit = (event) => {
 for (const button of document.querySelectorAll("#setup [data-mode]")) {
   button.onclick = () => chooseMode(mode === button.dataset.mode ? null : button.dataset.mode);
 }
-byId("mask-brush").oninput = takeTool;
+byId("mask-brush").oninput = updateTool;
 byId("swap").onclick = async () => {
   chooseView("grid");
   if (await ask("swap")) toast("Left and right are swapped.", "ok");

@@ -1,6 +1,6 @@
 // The picture: choosing a view, pointing at it, and painting on it.
 
-import { byId, cartesian, chooser, fixed, polar, say } from "./dom.js";
+import { byId, cartesian, exclusiveButtons, fixed, polar, setText } from "./dom.js";
 import { ask, newestOnly } from "./link.js";
 
 const LEGENDS = {
@@ -16,28 +16,28 @@ const IN_CAMERA_PIXELS = ["annotated", "labels", "mask"];
 const canvas = byId("picture");
 const context = canvas.getContext("2d");
 let shown = null; // the picture, and the view that it is of
-let spot = null; // where the user last pointed
+let cursor = null; // where the user last pointed
 let stroke = null;
 
 // `brush` is null, or what a stroke would be: action, colour, css and width. `onPick` is null, or takes a click.
 export const viewer = { view: "", brush: null, onPick: null, pointed: null, isPainting: () => stroke !== null };
 
-export const chooseView = chooser(byId("views"), (view) => {
+export const chooseView = exclusiveButtons(byId("views"), (view) => {
   viewer.view = view;
-  say(byId("legend"), LEGENDS[view]);
-  spot = null;
+  setText(byId("legend"), LEGENDS[view]);
+  cursor = null;
   showPointed(null);
 });
 
 const canPaint = () => Boolean(viewer.brush) && IN_CAMERA_PIXELS.includes(shown?.view);
-const askPoint = newestOnly("point", (answer) => showPointed(spot && answer));
+const askPoint = newestOnly("point", (answer) => showPointed(cursor && answer));
 
 function showPointed(answer) {
   const { pixel, floor, masked } = answer ?? {};
   viewer.pointed = floor;
-  say(byId("pixel"), pixel ? pixel.map((value) => fixed(value, 0)).join(", ") + (masked ? "  masked" : "") : "–");
-  say(byId("cartesian"), floor ? cartesian(floor.x, floor.y) : answer ? "not on the floor" : "Point at the image");
-  say(byId("polar"), floor ? polar(floor.range, floor.bearing) : "–");
+  setText(byId("pixel"), pixel ? pixel.map((value) => fixed(value, 0)).join(", ") + (masked ? "  masked" : "") : "–");
+  setText(byId("cartesian"), floor ? cartesian(floor.x, floor.y) : answer ? "not on the floor" : "Point at the image");
+  setText(byId("polar"), floor ? polar(floor.range, floor.bearing) : "–");
 }
 
 // (0, 0) is the centre of the top left pixel. The picture is letterboxed in the canvas.
@@ -49,7 +49,7 @@ function pixelOf({ clientX, clientY }) {
   return [x, y].map((value) => Number(value.toFixed(1)));
 }
 
-function trace(points, colour, width) {
+function drawStroke(points, colour, width) {
   Object.assign(context, { strokeStyle: colour, lineWidth: width, lineCap: "round", lineJoin: "round" });
   context.beginPath();
   for (const [x, y] of [points[0], ...points]) context.lineTo(x + 0.5, y + 0.5);
@@ -59,11 +59,11 @@ function trace(points, colour, width) {
 function redraw() {
   context.drawImage(shown.bitmap, 0, 0);
   if (stroke) {
-    trace(stroke.points, stroke.css, stroke.width);
-  } else if (spot) { // a finger leaves no cursor behind
+    drawStroke(stroke.points, stroke.css, stroke.width);
+  } else if (cursor) { // a finger leaves no cursor behind
     Object.assign(context, { strokeStyle: "#fff", lineWidth: 1.5 });
     context.beginPath();
-    context.arc(spot[0] + 0.5, spot[1] + 0.5, canPaint() ? viewer.brush.width / 2 + 1 : 6, 0, 2 * Math.PI);
+    context.arc(cursor[0] + 0.5, cursor[1] + 0.5, canPaint() ? viewer.brush.width / 2 + 1 : 6, 0, 2 * Math.PI);
     context.stroke();
   }
 }
@@ -78,17 +78,17 @@ export async function showPicture(blob, view) {
     }
     canvas.dataset.view = view;
     redraw();
-    if (spot) askPoint({ view, x: spot[0], y: spot[1] }); // the rig may have changed
+    if (cursor) askPoint({ view, x: cursor[0], y: cursor[1] }); // the rig may have changed
   }
   canvas.classList.toggle("painting", canPaint());
 }
 
 function point(event) {
   if (shown?.view !== viewer.view) return;
-  spot = pixelOf(event);
-  if (stroke?.pointer === event.pointerId) stroke.points.push(spot);
+  cursor = pixelOf(event);
+  if (stroke?.pointer === event.pointerId) stroke.points.push(cursor);
   redraw();
-  askPoint({ view: shown.view, x: spot[0], y: spot[1] });
+  askPoint({ view: shown.view, x: cursor[0], y: cursor[1] });
 }
 
 canvas.onpointermove = point;
@@ -98,7 +98,7 @@ canvas.onpointerdown = (event) => {
   stroke = paints ? { ...viewer.brush, pointer: event.pointerId, points: [] } : null;
   if (paints) canvas.setPointerCapture(event.pointerId);
   point(event);
-  if (viewer.onPick && spot && ["grid", ...IN_CAMERA_PIXELS].includes(shown?.view)) viewer.onPick(spot);
+  if (viewer.onPick && cursor && ["grid", ...IN_CAMERA_PIXELS].includes(shown?.view)) viewer.onPick(cursor);
 };
 canvas.onpointerup = () => {
   if (stroke?.points.length) ask(stroke.action, { colour: stroke.colour, width: stroke.width, points: stroke.points });

@@ -7,7 +7,7 @@ from omnivision_ros.support.errors import InputError
 
 
 def require_rosbags(bag: Path) -> None:
-    """No distribution packs it, so a robot may well lack it."""
+    """Raise `InputError` if the `rosbags` package is missing. No distribution packs it, so a robot may well lack it."""
     try:
         version = tuple(map(int, metadata.version("rosbags").split(".")[:2]))
     except metadata.PackageNotFoundError:

@@ -8,100 +8,143 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags import rosbag1, rosbag2
 
-from omnivision_ros.sources.bags.salvage import MAX_RECORD_BYTES, ROS1_MAGIC, Record, decompressed, journals, salvage
+from omnivision_ros.sources.bags.compression import MAX_RECORD_BYTES, decompress_pieces
+from omnivision_ros.sources.bags.record import Channel, Record
+from omnivision_ros.sources.bags.ros1_scan import ROS1_MAGIC
+from omnivision_ros.sources.bags.salvage import journals, salvage
 from omnivision_ros.support.errors import InputError
 
-_MOST_SHRINKAGE = 1000
-_RECENT = 30  # messages, which give a topic's period
-_MOST_LOST = 100_000  # in one hole; more is a damaged time or count
+_LARGEST_COMPRESSION_RATIO = 1000  # of a whole file, so that a hostile one cannot fill the disk
+_RECENT_MESSAGES = 30  # from which a topic's period is estimated
+_MOST_LOST = 100_000  # messages in one hole; a larger figure comes from a damaged time or count
 
 
 class BagFile:
+    """Reads by the file's index as far as that works, and then salvages. `reader` is None if `rosbags` refuses it."""
+
     def __init__(self, path: Path, reader: Any, is_ros1: bool) -> None:
-        self._path, self._reader, self.is_ros1 = path, reader, is_ros1
+        self._path = path
+        self._reader = reader
+        self.is_ros1 = is_ros1
         self.is_damaged = reader is None
-        self.has_holes = False  # it is damaged before its end
+        self.has_holes = False  # whether it is damaged before its end
 
     def counts(self) -> Counter[tuple[str, str]]:
-        """Messages by topic and type."""
+        """The number of messages, by topic and type."""
         if self._reader is None:
-            return Counter(record[:2] for record in salvage(self._path))
+            return Counter((record.topic, record.message_type) for record in salvage(self._path))
         counts: Counter[tuple[str, str]] = Counter()
         for connection in self._reader.connections:
             counts[connection.topic, connection.msgtype] += connection.msgcount
-        return +counts
+        return +counts  # without the empty topics
 
     def definitions(self) -> dict[str, str]:
         """The text of each type's .msg file, where the bag carries it."""
-        stated = [(link.msgtype, link.msgdef) for link in self._reader.connections] if self._reader else []
-        return {kind: definition.data for kind, definition in stated if definition.format.name == "MSG"}
+        connections = self._reader.connections if self._reader else []
+        return {each.msgtype: each.msgdef.data for each in connections if each.msgdef.format.name == "MSG"}
 
-    def records(self, topics: Collection[str], counted: str = "") -> Iterator[Record]:
-        """Each lost message of the `counted` topic is given too, with no data. The gap in time tells how many."""
-        stated = self.counts() if self._reader else Counter()
-        kind, due = next(((kind, count) for (topic, kind), count in stated.items() if topic == counted), ("", 0))
-        times: deque[int] = deque(maxlen=_RECENT)
+    def records(self, topics: Collection[str], image_topic: str = "") -> Iterator[Record]:
+        """Yield these topics' messages. Each lost image is given too, with no data, so that it can be counted.
+
+        A gap in the log times tells how many a hole has taken, and the index tells how many are missing at the end.
+        """
+        image_type, remaining = self._indexed_count(image_topic)
+        recent_times: deque[int] = deque(maxlen=_RECENT_MESSAGES)
         is_after_loss = False
         for record in self._whole_records(topics):
             is_after_loss |= record.follows_loss
-            if record.topic == counted:
-                lost = _lost_between(times, record.logged) if is_after_loss else 0
-                yield from [record._replace(data=b"")] * lost
-                times.append(record.logged)
-                due, is_after_loss, self.has_holes = due - lost - 1, False, self.has_holes or is_after_loss
+            if record.topic == image_topic:
+                if is_after_loss:
+                    lost = _count_lost(recent_times, record.log_time)
+                    yield from itertools.repeat(record._replace(data=b""), lost)
+                    remaining -= lost
+                    self.has_holes = True
+                    is_after_loss = False
+                recent_times.append(record.log_time)
+                remaining -= 1
             if record.topic in topics:
                 yield record
-        if due > 0:
+        if remaining > 0:
             self.is_damaged = self.has_holes = True
-            yield from [Record(counted, kind, times[-1] if times else 0, b"")] * min(due, _MOST_LOST)
+            placeholder = Record(image_topic, image_type, recent_times[-1] if recent_times else 0, b"")
+            yield from itertools.repeat(placeholder, min(remaining, _MOST_LOST))
+
+    def _indexed_count(self, wanted_topic: str) -> tuple[str, int]:
+        """A topic's type and its number of messages, if there is an index that states them."""
+        if self._reader:
+            for (topic, message_type), count in self.counts().items():
+                if topic == wanted_topic:
+                    return message_type, count
+        return "", 0
 
     def _whole_records(self, topics: Collection[str]) -> Iterator[Record]:
-        latest, channels = -1, {}
+        latest_time = -1
+        channels = {}
         if self._reader is not None:
-            channels = {link.id: (link.topic, link.msgtype) for link in self._reader.connections}
-            connections = [connection for connection in self._reader.connections if connection.topic in topics]
+            channels = {each.id: Channel(each.topic, each.msgtype) for each in self._reader.connections}
+            connections = [each for each in self._reader.connections if each.topic in topics]
+            if not connections:
+                return
             try:
-                for record in self._indexed(connections) if connections else ():
-                    latest = record.logged
+                for record in self._indexed_records(connections):
+                    latest_time = record.log_time
                     yield record
                 return
-            except Exception:  # each storage and codec under rosbags has errors of its own
+            except Exception:  # Each storage and codec under rosbags has errors of its own.
                 self.is_damaged = True
-        with suppress(InputError):  # a record past the limit ends the file as any damage does
-            yield from (record for record in salvage(self._path, channels) if record.logged > latest)
+        with suppress(InputError):  # A record that is too large ends the file, as any damage does.
+            yield from (record for record in salvage(self._path, channels) if record.log_time > latest_time)
 
-    def _indexed(self, connections: list[Any]) -> Iterator[Record]:
-        """Raises where there is damage, before the record in which that may have begun."""
-        # rosbags passes in silence over the rest of a damaged MCAP chunk, but the index says how much each holds.
+    def _indexed_records(self, connections: list[Any]) -> Iterator[Record]:
+        """Raises at damage. Each record is held back until the next is read, as the damage may have begun in it."""
+        # rosbags silently skips the rest of a damaged MCAP chunk, so the messages are counted against the index.
         chunks = getattr(getattr(self._reader, "storage", None), "chunks", [])
-        counts = ((c.message_end_time, sum(c.channel_count.get(link.id, 0) for link in connections)) for c in chunks)
-        ends, surplus, held = deque(sorted(counts)), 0, list[Record]()
-        for link, logged, data in itertools.chain(self._reader.messages(connections), [(None, math.inf, b"")]):
-            while ends and ends[0][0] < logged:
-                surplus -= ends.popleft()[1]
+        unchecked = deque(sorted(_ChunkSummary.of(chunk, connections) for chunk in chunks))
+        surplus = 0  # messages that were read, less those that the finished chunks should have held
+        held = None
+        end_marker = None, math.inf, b""
+        for connection, log_time, data in itertools.chain(self._reader.messages(connections), [end_marker]):
+            while unchecked and unchecked[0].end_time < log_time:
+                surplus -= unchecked.popleft().messages
             if surplus < 0:
                 raise EOFError("a chunk ends early")
-            yield from held
-            held, surplus = [Record(link.topic, link.msgtype, int(logged), data)] if link else [], surplus + 1
+            if held:
+                yield held
+            held = Record(connection.topic, connection.msgtype, int(log_time), data) if connection else None
+            surplus += 1
 
 
-def _lost_between(earlier: deque[int], logged: int) -> int:
+class _ChunkSummary(NamedTuple):
+    """What an MCAP file's index says of one chunk."""
+
+    end_time: int
+    messages: int  # on the connections that are being read
+
+    @classmethod
+    def of(cls, chunk: Any, connections: list[Any]) -> "_ChunkSummary":
+        return cls(chunk.message_end_time, sum(chunk.channel_count.get(each.id, 0) for each in connections))
+
+
+def _count_lost(earlier: deque[int], log_time: int) -> int:
+    """How many messages fit between the last of the earlier log times and this one, at their median period."""
     if len(earlier) < 2:
         return 0
     period = max(statistics.median(after - before for before, after in itertools.pairwise(earlier)), 1)
-    return min(max(round((logged - earlier[-1]) / period) - 1, 0), _MOST_LOST)
+    return min(max(round((log_time - earlier[-1]) / period) - 1, 0), _MOST_LOST)
 
 
-def _unpack_file(packed: Path, plain: Path) -> None:
-    limit = max(MAX_RECORD_BYTES, _MOST_SHRINKAGE * packed.stat().st_size)
-    with packed.open("rb") as source, plain.open("wb") as target:
-        for piece in decompressed(b"zstd", source):
+def _decompress_file(compressed: Path, plain: Path) -> None:
+    limit = max(MAX_RECORD_BYTES, _LARGEST_COMPRESSION_RATIO * compressed.stat().st_size)
+    with compressed.open("rb") as source, plain.open("wb") as target:
+        for piece in decompress_pieces(b"zstd", source):
             if target.tell() + len(piece) > limit:
-                raise InputError(f"{packed}: unpacks to over {_MOST_SHRINKAGE} times its size, which is the limit")
+                raise InputError(
+                    f"{compressed}: unpacks to over {_LARGEST_COMPRESSION_RATIO} times its size, which is the limit"
+                )
             target.write(piece)
 
 
@@ -110,14 +153,15 @@ def open_bag_file(path: Path) -> Iterator[BagFile]:
     with ExitStack() as stack:
         try:
             if path.suffix.lower() == ".zstd":
-                packed, path = path, Path(stack.enter_context(TemporaryDirectory()), path.stem)
-                _unpack_file(packed, path)
+                compressed = path
+                path = Path(stack.enter_context(TemporaryDirectory()), compressed.stem)
+                _decompress_file(compressed, path)
             with path.open("rb") as stream:
                 is_ros1 = stream.read(len(ROS1_MAGIC)) == ROS1_MAGIC
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
-        try:
-            reader = None if journals(path) else stack.enter_context((rosbag1 if is_ros1 else rosbag2).Reader(path))
-        except Exception:  # as above
-            reader = None
+        reader = None
+        with suppress(Exception):  # Whatever rosbags raises, the file is salvaged instead.
+            if not journals(path):
+                reader = stack.enter_context((rosbag1 if is_ros1 else rosbag2).Reader(path))
         yield BagFile(path, reader, is_ros1)

@@ -24,11 +24,14 @@ _SENT_AS_BYTES = {
 
 class ResultBag:
     def __init__(self, path: Path, field: Field) -> None:
-        self._bag, self._field = BagWriter(path), field
-        self._field_shown = -_FIELD_PERIOD
+        self._bag = BagWriter(path)
+        self._field = field
+        self._field_sent_at = -_FIELD_PERIOD
 
     def write(self, frame: Frame, result: Result, picture: Array) -> None:
-        packer, stamp, estimate = self._bag.packer, frame.exact_stamp, result.estimate
+        packer = self._bag.packer
+        stamp = frame.exact_stamp
+        estimate = result.estimate
         status = results.PoseStatus.of(estimate)
         messages = {topic: pack(packer, stamp, result.readings) for topic, (_, pack) in results.READINGS.items()}
         if estimate is not None:
@@ -39,18 +42,19 @@ class ResultBag:
         messages["pose_status"] = results.pack_pose_status(packer, stamp, status)
         messages["obstacles"] = results.pack_obstacles(packer, stamp, result.obstacles)
         messages["scan"] = results.pack_scan(packer, stamp, result.features, motion=result.motion)
-        jpeg = Frame.from_compressed(cv2.imencode(".jpg", picture)[1])
+        _, encoded = cv2.imencode(".jpg", picture)
+        jpeg = Frame.from_compressed(encoded)
         messages["annotated/compressed"] = pack_compressed(packer, stamp, jpeg, packer.base_frame)
         messages["markers"] = markers.pose_markers(packer, stamp, status)
-        shown = [
+        marker_arrays = [
             markers.feature_markers(packer, stamp, result.features),
             markers.reading_markers(packer, stamp, result.readings),
             markers.obstacle_markers(packer, stamp, result.obstacles),
         ]
-        if not 0 <= stamp - self._field_shown < _FIELD_PERIOD:
-            self._field_shown = stamp
-            shown.append(markers.field_markers(packer, stamp, self._field))
-        messages["markers"].markers += [marker for group in shown for marker in group.markers]
+        if not 0 <= stamp - self._field_sent_at < _FIELD_PERIOD:
+            self._field_sent_at = stamp
+            marker_arrays.append(markers.field_markers(packer, stamp, self._field))
+        messages["markers"].markers += [marker for group in marker_arrays for marker in group.markers]
         for topic, message in messages.items():
             self._bag.add(topic, stamp, message, _SENT_AS_BYTES.get(topic, ""))
 

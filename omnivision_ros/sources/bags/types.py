@@ -1,4 +1,4 @@
-"""Message types from `rosbags`, ours among them, for packing messages with no ROS."""
+"""Building messages without ROS, from the types of `rosbags` and our own definitions."""
 
 from typing import Any
 
@@ -25,20 +25,26 @@ class BagPacker(Packer):
 
     def new(self, name: str) -> Message:
         name = name if "/msg/" in name else name.replace("/", "/msg/")
-        message: Message = self.store.types[name](*(self._empty(*kind) for _, kind in self.store.fielddefs[name][1]))
+        _constants, fields = self.store.fielddefs[name]
+        message: Message = self.store.types[name](*(self._empty(*description) for _, description in fields))
         if name == "geometry_msgs/msg/Quaternion":
             message.w = 1.0
         return message
 
-    def _empty(self, shape: Nodetype, detail: Any) -> Any:
-        if shape == Nodetype.BASE:
-            return _EMPTY.get(detail[0], 0)
-        if shape == Nodetype.NAME:
+    def _empty(self, node_type: Nodetype, detail: Any) -> Any:
+        """The default value of a field, from its description in `rosbags`."""
+        if node_type == Nodetype.BASE:
+            primitive, _bound = detail
+            return _EMPTY.get(primitive, 0)
+        if node_type == Nodetype.NAME:
             return self.new(detail)
-        (item_shape, item), length = detail[0], detail[1] if shape == Nodetype.ARRAY else 0
-        if item_shape == Nodetype.BASE and item[0] != "string":
-            return np.zeros(length, item[0])
-        return [self._empty(item_shape, item) for _ in range(length)]
+        (item_type, item_detail), bound = detail
+        length = bound if node_type == Nodetype.ARRAY else 0  # A sequence starts empty.
+        if item_type == Nodetype.BASE:
+            primitive, _bound = item_detail
+            if primitive != "string":
+                return np.zeros(length, primitive)
+        return [self._empty(item_type, item_detail) for _ in range(length)]
 
     def floats(self, values: ArrayLike) -> Array:
         return np.asarray(values, np.float32).ravel()

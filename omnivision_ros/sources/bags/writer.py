@@ -17,13 +17,14 @@ _FORMAT_VERSION: Final = 8  # the last that Humble reads
 
 
 class BagWriter:
-    """The folder appears when it is closed, if there was a message."""
+    """It writes to a temporary folder, which gets its name on closing. With no message, there is no folder."""
 
     def __init__(self, path: Path) -> None:
         if os.path.lexists(path):
             raise InputError(f"{path}: exists already; a bag is written as a new folder")
         check_writable(path)
-        self._path, self.packer = path, BagPacker()
+        self._path = path
+        self.packer = BagPacker()
         self._writer: Writer | None = None
         self._connections: dict[str, Any] = {}
         self._drafts = ExitStack()
@@ -34,7 +35,8 @@ class BagWriter:
             draft = self._drafts.enter_context(new_folder(self._path))
             self._writer = Writer(draft, version=_FORMAT_VERSION, storage_plugin=StoragePlugin.MCAP)
             self._drafts.enter_context(self._writer)
-        kind, store = kind.replace("/", "/msg/") or message.__msgtype__, self.packer.store
+        kind = kind.replace("/", "/msg/") or message.__msgtype__
+        store = self.packer.store
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(f"/{topic.lstrip('/')}", kind, typestore=store)
         if kind == "sensor_msgs/msg/CameraInfo":  # rclpy takes a list here, and rosbags only an array

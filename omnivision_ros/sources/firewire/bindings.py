@@ -7,6 +7,7 @@ from enum import IntEnum
 from functools import cache
 from typing import Any
 
+from omnivision_ros.sources.c_functions import uint32_fields
 from omnivision_ros.support.errors import InputError
 
 SONAME = "libdc1394.so.25"
@@ -47,29 +48,26 @@ class Coding(IntEnum):
     RAW16 = 362
 
 
-def _words(names: str) -> list[tuple[str, Any]]:
-    """Fields of 32 bits, which enums are too."""
-    return [(name, c_uint32) for name in names.split()]
+class _CountedList(Structure):
+    """An array of fixed size, of which the first `num` items are in use."""
 
-
-class _Counted(Structure):
     def values(self) -> list[int]:
         return self.items[: self.num]
 
 
-class VideoModes(_Counted):
+class VideoModes(_CountedList):
     _fields_ = (("num", c_uint32), ("items", c_uint32 * 32))
 
 
-class Framerates(_Counted):
+class Framerates(_CountedList):
     _fields_ = (("num", c_uint32), ("items", c_uint32 * 8))
 
 
-class Codings(_Counted):
+class Codings(_CountedList):
     _fields_ = (("num", c_uint32), ("items", c_uint32 * 11))
 
 
-class FeatureModes(_Counted):
+class FeatureModes(_CountedList):
     _fields_ = (("num", c_uint32), ("items", c_uint32 * 3))
 
 
@@ -85,8 +83,8 @@ class CameraInfo(Structure):
     _fields_ = (
         ("guid", c_uint64),
         ("unit", c_int),
-        *_words("unit_spec_ID unit_sw_version unit_sub_sw_version command_registers_base"),
-        *_words("unit_directory unit_dependent_directory"),
+        *uint32_fields("unit_spec_ID unit_sw_version unit_sub_sw_version command_registers_base"),
+        *uint32_fields("unit_directory unit_dependent_directory"),
         ("advanced_features_csr", c_uint64),
         ("PIO_control_csr", c_uint64),
         ("SIO_control_csr", c_uint64),
@@ -95,8 +93,8 @@ class CameraInfo(Structure):
         ("iidc_version", c_uint32),
         ("vendor", c_char_p),
         ("model", c_char_p),
-        *_words("vendor_id model_id bmode_capable one_shot_capable multi_shot_capable can_switch_on_off"),
-        *_words("has_vmode_error_status has_feature_error_status max_mem_channel flags"),
+        *uint32_fields("vendor_id model_id bmode_capable one_shot_capable multi_shot_capable can_switch_on_off"),
+        *uint32_fields("has_vmode_error_status has_feature_error_status max_mem_channel flags"),
     )
 
 
@@ -105,26 +103,30 @@ class VideoFrame(Structure):
         ("image", c_void_p),
         ("size", c_uint32 * 2),
         ("position", c_uint32 * 2),
-        *_words("color_coding color_filter yuv_byte_order data_depth stride video_mode"),
+        *uint32_fields("color_coding color_filter yuv_byte_order data_depth stride video_mode"),
         ("total_bytes", c_uint64),
-        *_words("image_bytes padding_bytes packet_size packets_per_frame"),
+        *uint32_fields("image_bytes padding_bytes packet_size packets_per_frame"),
         ("timestamp", c_uint64),
         ("frames_behind", c_uint32),
         ("camera", POINTER(CameraInfo)),
         ("id", c_uint32),
         ("allocated_image_bytes", c_uint64),
-        *_words("little_endian data_in_padding"),
+        *uint32_fields("little_endian data_in_padding"),
     )
 
 
 class Feature(Structure):
     _fields_ = (
-        *_words("id available absolute_capable readout_capable on_off_capable polarity_capable is_on current_mode"),
+        *uint32_fields(
+            "id available absolute_capable readout_capable on_off_capable polarity_capable is_on current_mode"
+        ),
         ("modes", FeatureModes),
         ("trigger_modes", c_uint32 * 9),
-        *_words("trigger_mode trigger_polarity"),
+        *uint32_fields("trigger_mode trigger_polarity"),
         ("trigger_sources", c_uint32 * 6),
-        *_words("trigger_source min max value BU_value RV_value B_value R_value G_value target_value abs_control"),
+        *uint32_fields(
+            "trigger_source min max value BU_value RV_value B_value R_value G_value target_value abs_control"
+        ),
         ("abs_value", c_float),
         ("abs_max", c_float),
         ("abs_min", c_float),
@@ -135,59 +137,63 @@ class Context(Structure):
     """Opaque."""
 
 
-_CONTEXT, _CAMERA, _FRAME = POINTER(Context), POINTER(CameraInfo), POINTER(VideoFrame)
-_WORD, _OUT, _BYTES = c_uint32, POINTER(c_uint32), POINTER(ctypes.c_uint8)
-LogHandler = ctypes.CFUNCTYPE(None, _WORD, c_char_p, c_void_p)
+_CONTEXT = POINTER(Context)
+_CAMERA = POINTER(CameraInfo)
+_FRAME = POINTER(VideoFrame)
+_UINT32 = c_uint32
+_UINT32_OUT = POINTER(c_uint32)
+_BYTES = POINTER(ctypes.c_uint8)
+LogHandler = ctypes.CFUNCTYPE(None, _UINT32, c_char_p, c_void_p)
 
-# The result, then the arguments.
+# The type of each function's result, and then those of its arguments.
 SIGNATURES: dict[str, tuple[Any, ...]] = {
     "new": (_CONTEXT,),
     "free": (None, _CONTEXT),
-    "log_register_handler": (c_int, _WORD, LogHandler, c_void_p),
+    "log_register_handler": (c_int, _UINT32, LogHandler, c_void_p),
     "error_get_string": (c_char_p, c_int),
     "camera_enumerate": (c_int, _CONTEXT, POINTER(POINTER(CameraList))),
     "camera_free_list": (None, POINTER(CameraList)),
     "camera_new": (_CAMERA, _CONTEXT, c_uint64),
     "camera_free": (None, _CAMERA),
-    "get_image_size_from_video_mode": (c_int, _CAMERA, _WORD, _OUT, _OUT),
-    "get_color_coding_from_video_mode": (c_int, _CAMERA, _WORD, _OUT),
+    "get_image_size_from_video_mode": (c_int, _CAMERA, _UINT32, _UINT32_OUT, _UINT32_OUT),
+    "get_color_coding_from_video_mode": (c_int, _CAMERA, _UINT32, _UINT32_OUT),
     "video_get_supported_modes": (c_int, _CAMERA, POINTER(VideoModes)),
-    "video_get_supported_framerates": (c_int, _CAMERA, _WORD, POINTER(Framerates)),
-    "video_set_mode": (c_int, _CAMERA, _WORD),
-    "video_set_framerate": (c_int, _CAMERA, _WORD),
-    "video_get_framerate": (c_int, _CAMERA, _OUT),
-    "video_set_operation_mode": (c_int, _CAMERA, _WORD),
-    "video_set_iso_speed": (c_int, _CAMERA, _WORD),
-    "video_get_iso_speed": (c_int, _CAMERA, _OUT),
-    "video_set_transmission": (c_int, _CAMERA, _WORD),
-    "video_get_transmission": (c_int, _CAMERA, _OUT),
-    "format7_get_max_image_size": (c_int, _CAMERA, _WORD, _OUT, _OUT),
-    "format7_get_unit_size": (c_int, _CAMERA, _WORD, _OUT, _OUT),
-    "format7_get_unit_position": (c_int, _CAMERA, _WORD, _OUT, _OUT),
-    "format7_get_color_codings": (c_int, _CAMERA, _WORD, POINTER(Codings)),
-    "format7_get_color_filter": (c_int, _CAMERA, _WORD, _OUT),
-    "format7_get_packet_parameters": (c_int, _CAMERA, _WORD, _OUT, _OUT),
-    "format7_get_packets_per_frame": (c_int, _CAMERA, _WORD, _OUT),
-    "format7_set_packet_size": (c_int, _CAMERA, _WORD, _WORD),
-    "format7_set_roi": (c_int, _CAMERA, _WORD, _WORD, c_int, c_int, c_int, c_int, c_int),
-    "capture_setup": (c_int, _CAMERA, _WORD, _WORD),
+    "video_get_supported_framerates": (c_int, _CAMERA, _UINT32, POINTER(Framerates)),
+    "video_set_mode": (c_int, _CAMERA, _UINT32),
+    "video_set_framerate": (c_int, _CAMERA, _UINT32),
+    "video_get_framerate": (c_int, _CAMERA, _UINT32_OUT),
+    "video_set_operation_mode": (c_int, _CAMERA, _UINT32),
+    "video_set_iso_speed": (c_int, _CAMERA, _UINT32),
+    "video_get_iso_speed": (c_int, _CAMERA, _UINT32_OUT),
+    "video_set_transmission": (c_int, _CAMERA, _UINT32),
+    "video_get_transmission": (c_int, _CAMERA, _UINT32_OUT),
+    "format7_get_max_image_size": (c_int, _CAMERA, _UINT32, _UINT32_OUT, _UINT32_OUT),
+    "format7_get_unit_size": (c_int, _CAMERA, _UINT32, _UINT32_OUT, _UINT32_OUT),
+    "format7_get_unit_position": (c_int, _CAMERA, _UINT32, _UINT32_OUT, _UINT32_OUT),
+    "format7_get_color_codings": (c_int, _CAMERA, _UINT32, POINTER(Codings)),
+    "format7_get_color_filter": (c_int, _CAMERA, _UINT32, _UINT32_OUT),
+    "format7_get_packet_parameters": (c_int, _CAMERA, _UINT32, _UINT32_OUT, _UINT32_OUT),
+    "format7_get_packets_per_frame": (c_int, _CAMERA, _UINT32, _UINT32_OUT),
+    "format7_set_packet_size": (c_int, _CAMERA, _UINT32, _UINT32),
+    "format7_set_roi": (c_int, _CAMERA, _UINT32, _UINT32, c_int, c_int, c_int, c_int, c_int),
+    "capture_setup": (c_int, _CAMERA, _UINT32, _UINT32),
     "capture_stop": (c_int, _CAMERA),
     "capture_get_fileno": (c_int, _CAMERA),
-    "capture_dequeue": (c_int, _CAMERA, _WORD, POINTER(_FRAME)),
+    "capture_dequeue": (c_int, _CAMERA, _UINT32, POINTER(_FRAME)),
     "capture_enqueue": (c_int, _CAMERA, _FRAME),
-    "capture_is_frame_corrupt": (_WORD, _CAMERA, _FRAME),
+    "capture_is_frame_corrupt": (_UINT32, _CAMERA, _FRAME),
     "feature_get": (c_int, _CAMERA, POINTER(Feature)),
-    "feature_set_power": (c_int, _CAMERA, _WORD, _WORD),
-    "feature_set_mode": (c_int, _CAMERA, _WORD, _WORD),
-    "feature_set_value": (c_int, _CAMERA, _WORD, _WORD),
-    "feature_set_absolute_control": (c_int, _CAMERA, _WORD, _WORD),
-    "feature_set_absolute_value": (c_int, _CAMERA, _WORD, c_float),
-    "feature_whitebalance_set_value": (c_int, _CAMERA, _WORD, _WORD),
-    "feature_whiteshading_set_value": (c_int, _CAMERA, _WORD, _WORD, _WORD),
-    "feature_whiteshading_get_value": (c_int, _CAMERA, _OUT, _OUT, _OUT),
-    "feature_temperature_set_value": (c_int, _CAMERA, _WORD),
-    "feature_temperature_get_value": (c_int, _CAMERA, _OUT, _OUT),
-    "convert_to_YUV422": (c_int, _BYTES, _BYTES, _WORD, _WORD, _WORD, _WORD, _WORD),
+    "feature_set_power": (c_int, _CAMERA, _UINT32, _UINT32),
+    "feature_set_mode": (c_int, _CAMERA, _UINT32, _UINT32),
+    "feature_set_value": (c_int, _CAMERA, _UINT32, _UINT32),
+    "feature_set_absolute_control": (c_int, _CAMERA, _UINT32, _UINT32),
+    "feature_set_absolute_value": (c_int, _CAMERA, _UINT32, c_float),
+    "feature_whitebalance_set_value": (c_int, _CAMERA, _UINT32, _UINT32),
+    "feature_whiteshading_set_value": (c_int, _CAMERA, _UINT32, _UINT32, _UINT32),
+    "feature_whiteshading_get_value": (c_int, _CAMERA, _UINT32_OUT, _UINT32_OUT, _UINT32_OUT),
+    "feature_temperature_set_value": (c_int, _CAMERA, _UINT32),
+    "feature_temperature_get_value": (c_int, _CAMERA, _UINT32_OUT, _UINT32_OUT),
+    "convert_to_YUV422": (c_int, _BYTES, _BYTES, _UINT32, _UINT32, _UINT32, _UINT32, _UINT32),
 }
 
 
@@ -205,8 +211,9 @@ def _load(soname: str) -> dict[str, Any]:
     functions = {}
     for name, (result, *arguments) in SIGNATURES.items():
         function = functions[name] = loaded[f"dc1394_{name}"]
-        function.restype, function.argtypes = result, arguments
-    if "DC1394_DEBUG" not in os.environ:  # it would write to stderr at each attempt to reconnect
+        function.restype = result
+        function.argtypes = arguments
+    if "DC1394_DEBUG" not in os.environ:  # The library would write to stderr at each attempt to reconnect.
         for level in (LOG_ERROR, LOG_WARNING):
             functions["log_register_handler"](level, LogHandler(), None)
     return functions

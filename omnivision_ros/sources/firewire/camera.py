@@ -20,7 +20,7 @@ class CallError(DeviceLostError):
 
 
 def parse_guid(address: str) -> int | None:
-    """Always hexadecimal, even if it is all digits. None stands for the first camera."""
+    """Read an address as hexadecimal, even if it is all digits. None stands for the first camera."""
     if not address:
         return None
     if not re.fullmatch(r"(0x)?[0-9a-f]{1,16}", address, re.IGNORECASE):
@@ -48,6 +48,7 @@ def _guids(context: Any) -> list[int]:
 
 
 def connected() -> list[int]:
+    """The GUIDs of the cameras on the bus."""
     with _bus() as context:
         return _guids(context)
 
@@ -75,7 +76,7 @@ class Camera:
             self.has_1394b = bool(info.bmode_capable)
             self._resources = stack.pop_all()
 
-    def attempt(self, function: str, *arguments: object) -> int:
+    def try_call(self, function: str, *arguments: object) -> int:
         """Call a function on this camera, and return its result unchecked."""
         if self._handle is None:
             raise DeviceLostError(f"{self.name} is closed")
@@ -87,9 +88,11 @@ class Camera:
             raise CallError(f"{self.name} failed in dc1394_{function}: {reason}", code)
 
     def call(self, function: str, *arguments: object) -> None:
-        self.check(function, self.attempt(function, *arguments))
+        """Call a function on this camera. Raises `CallError`."""
+        self.check(function, self.try_call(function, *arguments))
 
     def read(self, function: str, *arguments: object) -> int:
+        """Call a function that gives an integer through its last argument."""
         value = c_uint32()
         self.call(function, *arguments, value)
         return value.value
@@ -99,8 +102,8 @@ class Camera:
         self.call(function, *arguments, first, second)
         return first.value, second.value
 
-    def answers(self) -> bool:
-        return not self.attempt("video_get_transmission", c_uint32())
+    def is_responding(self) -> bool:
+        return not self.try_call("video_get_transmission", c_uint32())
 
     def close(self) -> None:
         self._handle = None

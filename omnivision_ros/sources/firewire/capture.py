@@ -12,13 +12,14 @@ from omnivision_ros.sources.firewire.bindings import VideoFrame
 from omnivision_ros.sources.firewire.camera import Camera
 from omnivision_ros.sources.firewire.codings import Unpacker
 
-BUFFERS = 8
+BUFFERS = 8  # frames in the ring; a reader that pauses for longer loses frames
 BUS_CLOCK_WRAP = 8.0  # seconds; the library dates a frame by a bus clock that repeats this often
 
 
-def _stamp(raw: VideoFrame) -> float:
-    """The library gives the Unix time of the frame's first packet, or 0 if it could not read the bus clock."""
-    now, stamp = time.time(), raw.timestamp * 1e-6
+def _capture_time(raw: VideoFrame) -> float:
+    """The library gives the Unix time of the frame's first packet in microseconds, or 0 if it could not read it."""
+    now = time.time()
+    stamp = raw.timestamp * 1e-6
     return stamp if 0 <= now - stamp <= BUS_CLOCK_WRAP else now
 
 
@@ -26,11 +27,12 @@ class Stream:
     """Holds a channel, its bandwidth and a ring of buffers. Close it before its camera, which would leak the ring."""
 
     def __init__(self, camera: Camera, unpacker: Unpacker) -> None:
-        self._camera, self._unpacker = camera, unpacker
+        self._camera = camera
+        self._unpacker = unpacker
         camera.call("capture_setup", BUFFERS, bindings.CAPTURE_FLAGS_DEFAULT)
         self._open = True
         try:
-            descriptor = camera.attempt("capture_get_fileno")
+            descriptor = camera.try_call("capture_get_fileno")
             camera.check("capture_get_fileno", min(descriptor, 0))
             self._poll = select.poll()
             self._poll.register(descriptor, select.POLLIN)
@@ -38,23 +40,23 @@ class Stream:
         except BaseException:
             self.close()
             raise
-        self._emptied = time.monotonic()
+        self._drained_at = time.monotonic()
 
     def wait(self, timeout: float) -> bool:
         """Whether a frame came within `timeout` seconds."""
         if not self._open:
             raise DeviceLostError(f"{self._camera.name} is closed")
-        events = self._poll.poll(1000 * max(timeout, 0))
-        if events and events[0][1] != select.POLLIN:
+        ready = self._poll.poll(1000 * max(timeout, 0))
+        if any(events != select.POLLIN for _, events in ready):
             raise DeviceLostError(f"{self._camera.name} was unplugged")
-        return bool(events)
+        return bool(ready)
 
     def grab(self, timeout: float) -> Frame | None:
         deadline = time.monotonic() + timeout
         stale = None
         while self.wait(deadline - time.monotonic()):
-            unread_for = time.monotonic() - self._emptied
-            frame, overflowed = self._empty_ring()
+            unread_for = time.monotonic() - self._drained_at
+            frame, overflowed = self._drain()
             if frame and not overflowed:
                 return frame
             # A full ring keeps its oldest frames and loses the rest, so a fresh one is worth waiting for.
@@ -64,33 +66,33 @@ class Stream:
                 break
         return stale
 
-    def _empty_ring(self) -> tuple[Frame | None, bool]:
-        """The newest whole frame that is waiting, and whether the ring was full."""
+    def _drain(self) -> tuple[Frame | None, bool]:
+        """Take all waiting frames from the ring. Return the newest whole one, and whether the ring was full."""
         camera = self._camera
-        taken: list[VideoFrame] = []
+        dequeued: list[VideoFrame] = []
         newest = None
         try:
-            while len(taken) < BUFFERS:
+            while len(dequeued) < BUFFERS:
                 pointer = POINTER(VideoFrame)()
-                code = camera.attempt("capture_dequeue", bindings.CAPTURE_POLICY_POLL, pointer)
+                code = camera.try_call("capture_dequeue", bindings.CAPTURE_POLICY_POLL, pointer)
                 if not pointer:
                     camera.check("capture_dequeue", code)
                     break
-                taken.append(pointer.contents)  # one that comes with an error must go back too
-                if not code and not camera.attempt("capture_is_frame_corrupt", pointer):
+                dequeued.append(pointer.contents)  # A frame that comes with an error must be given back too.
+                if not code and not camera.try_call("capture_is_frame_corrupt", pointer):
                     newest = pointer.contents
-            if taken and newest is None:
+            if dequeued and newest is None:
                 raise FrameDroppedError(f"{camera.name} sent a corrupt frame")
-            frame = None if newest is None else self._unpacker.unpack(newest, _stamp(newest))
+            frame = None if newest is None else self._unpacker.unpack(newest, _capture_time(newest))
         finally:
-            self._emptied = time.monotonic()
-            for raw in taken:  # in their order, which the library relies on
+            self._drained_at = time.monotonic()
+            for raw in dequeued:  # The library relies on getting them back in their order.
                 camera.call("capture_enqueue", raw)
-        return frame, len(taken) == BUFFERS
+        return frame, len(dequeued) == BUFFERS
 
     def close(self) -> None:
         if self._open:
             self._open = False
             with suppress(DeviceLostError):
                 self._camera.call("video_set_transmission", bindings.OFF)
-            self._camera.attempt("capture_stop")
+            self._camera.try_call("capture_stop")

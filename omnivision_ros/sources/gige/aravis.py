@@ -5,10 +5,10 @@ import functools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from ctypes import byref, c_char_p, c_int, c_uint, c_void_p
+from ctypes import byref, c_char_p, c_uint, c_void_p
 from typing import Any
 
-from omnivision_ros.sources.c_functions import declare
+from omnivision_ros.sources.c_functions import GError, declare, decoded
 from omnivision_ros.sources.device import DeviceLostError
 from omnivision_ros.support.errors import InputError
 
@@ -16,7 +16,7 @@ LIBRARY = "libaravis-0.8.so.0"
 GIGE = "GigEVision"
 Handle = int  # the address of a GObject
 
-# "!" is a `GError **`, which `call` supplies.
+# See `declare` for the letters. "!" is a `GError **`, which `call` supplies.
 SIGNATURES = {
     "arv_buffer_get_data": "p pp",
     "arv_buffer_get_image_height": "i p",
@@ -90,19 +90,11 @@ SIGNATURES = {
 }
 # Of `ArvDeviceError`: not connected, transfer error, timeout, not found, not controller.
 _LOST_CODES = (2, 4, 5, 6, 10)
-_interfaces = threading.Lock()  # Aravis keeps one list of them, and one of devices, for the process
+_interface_lock = threading.Lock()  # Aravis keeps one list of interfaces, and one of devices, for the whole process
 
 
 class RefusedError(InputError):
-    """The camera answered, and said no."""
-
-
-class _Error(ctypes.Structure):
-    _fields_ = (("domain", c_uint), ("code", c_int), ("message", c_char_p))
-
-
-def _text(raw: bytes | None) -> str:
-    return (raw or b"").decode(errors="replace")
+    """The camera answered, but refused the command."""
 
 
 @functools.cache
@@ -118,9 +110,9 @@ def library() -> ctypes.CDLL:
 
 
 @contextmanager
-def only_on(interface: str) -> Iterator[None]:
-    """For finding or opening a camera, which Aravis tries on every kind of bus that is enabled."""
-    with _interfaces:
+def only_interface(interface: str) -> Iterator[None]:
+    """Enable just this kind of bus while a camera is sought or opened. Aravis would otherwise try every kind."""
+    with _interface_lock:
         for index in range(call("arv_get_n_interfaces")):
             name = call("arv_get_interface_id", index)
             call("arv_enable_interface" if name == interface else "arv_disable_interface", name)
@@ -129,18 +121,19 @@ def only_on(interface: str) -> Iterator[None]:
 
 def call(name: str, *arguments: Any) -> Any:
     """Call a function of `SIGNATURES`, with `str` for C strings. Raises `DeviceLostError` or `RefusedError`."""
-    aravis, signature = library(), SIGNATURES[name]
+    aravis = library()
+    signature = SIGNATURES[name]
     values = [value.encode() if isinstance(value, str) else value for value in arguments]
-    error = ctypes.POINTER(_Error)()
+    error = ctypes.POINTER(GError)()
     if signature.endswith("!"):
         values.append(byref(error))
     result = getattr(aravis, name)(*values)
     if error:
         lost = error.contents.domain == aravis.arv_device_error_quark() and error.contents.code in _LOST_CODES
-        message = " ".join(_text(error.contents.message).split())
+        message = error.contents.one_line()
         aravis.g_error_free(error)
         raise DeviceLostError(f"the camera does not answer: {message}") if lost else RefusedError(message)
-    return _text(result) if signature[0] == "s" else result
+    return decoded(result) if signature.startswith("s") else result
 
 
 def call_for_array(name: str, handle: Handle, item: Any) -> list[Any]:
@@ -149,13 +142,13 @@ def call_for_array(name: str, handle: Handle, item: Any) -> list[Any]:
     array = call(name, handle, byref(length))
     items = ctypes.cast(array, ctypes.POINTER(item))[: length.value] if array else []
     call("g_free", array)
-    return [_text(value) for value in items] if item is c_char_p else items
+    return [decoded(value) for value in items] if item is c_char_p else items
 
 
 def linked_strings(link: int | None) -> list[str]:
     """The strings of a `GSList`."""
     strings = []
     while link:
-        strings.append(_text(c_char_p.from_address(link).value))
+        strings.append(decoded(c_char_p.from_address(link).value))
         link = c_void_p.from_address(link + ctypes.sizeof(c_void_p)).value
     return strings

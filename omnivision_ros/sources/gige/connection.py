@@ -1,4 +1,4 @@
-"""Finding cameras, taking control of one, and letting go of it."""
+"""Finding cameras, taking control of one, and releasing it."""
 
 import ipaddress
 import time
@@ -6,15 +6,15 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from omnivision_ros.sources.device import DeviceLostError, close_in_background
-from omnivision_ros.sources.gige.aravis import GIGE, Handle, RefusedError, call, library, only_on
-from omnivision_ros.sources.gige.pulse import await_answer
+from omnivision_ros.sources.gige.aravis import GIGE, Handle, RefusedError, call, library, only_interface
+from omnivision_ros.sources.gige.ping import await_answer
 
 HEARTBEAT = 3.0  # seconds after which a camera frees itself from a silent controller; Aravis calls every second
 _HEARTBEAT_REGISTER = 0x0938
-_CLOSING = 0.5  # seconds that a caller waits for a release
+_RELEASE_TIMEOUT = 0.5  # seconds that a caller waits for a release
 
 
-class Found(NamedTuple):
+class Discovered(NamedTuple):
     id: str
     ip: str
     serial: str
@@ -23,18 +23,18 @@ class Found(NamedTuple):
     model: str
 
 
-def discover(interface: str = GIGE) -> list[Found]:
-    """For GigE, broadcast on every network, and listen for a second."""
+def discover(interface: str = GIGE) -> list[Discovered]:
+    """List the cameras on one kind of bus. For GigE, this broadcasts on every network and listens for a second."""
     fields = ("id", "address", "serial_nbr", "physical_id", "vendor", "model")
-    with only_on(interface):
+    with only_interface(interface):
         call("arv_update_device_list")
         indices = range(call("arv_get_n_devices"))
-        return sorted(Found(*(call(f"arv_get_device_{field}", index) for field in fields)) for index in indices)
+        return sorted(Discovered(*(call(f"arv_get_device_{field}", index) for field in fields)) for index in indices)
 
 
 def locate(address: str) -> str:
     """The IP address of a camera. Aravis would take a name to the DNS, and an all-digit serial for an IP address."""
-    library()
+    library()  # A missing library is reported before a missing camera.
     with suppress(ValueError):
         return str(ipaddress.IPv4Address(address))
     cameras = discover()
@@ -51,7 +51,7 @@ def connect(ip: str) -> Handle:
     """Open a camera. If another program controls it, it can only be read."""
     await_answer(ip)
     try:
-        with only_on(GIGE):
+        with only_interface(GIGE):
             return call("arv_camera_new", ip)
     except RefusedError as error:
         raise DeviceLostError(f"the GigE camera at {ip} cannot be opened: {error}") from None
@@ -67,18 +67,19 @@ def require_control(camera: Handle, ip: str) -> None:
 
 def release(camera: Handle, ip: str, stream: Handle | None = None) -> None:
     """Stop and free a camera, which on USB has no `ip`. If it is gone, that goes on in the background."""
-    close_in_background(lambda: _release(camera, ip, stream), "gige release", _CLOSING)
+    close_in_background(lambda: _release(camera, ip, stream), "gige release", _RELEASE_TIMEOUT)
 
 
 def _release(camera: Handle, ip: str, stream: Handle | None) -> None:
-    # After a short cable pull the camera still obeys this connection alone. Waiting for it lets us hand it back at
-    # once. If it has restarted and has a new controller by then, it ignores us.
+    # After a short cable pull the camera still obeys only this connection, so waiting for it to answer lets us hand
+    # it back at once. If it has restarted and has a new controller by then, it ignores our commands.
     deadline = time.monotonic() + HEARTBEAT
-    while time.monotonic() < deadline:
+    has_answered = False
+    while not has_answered and time.monotonic() < deadline:
         with suppress(DeviceLostError, RefusedError, OSError):
             if ip:
                 await_answer(ip)
-            deadline = 0.0
+            has_answered = True
             if stream:
                 call("arv_camera_stop_acquisition", camera)
     if stream:

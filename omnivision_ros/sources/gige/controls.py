@@ -10,29 +10,31 @@ from omnivision_ros.sources.gige.features import Feature, Features, parse_number
 from omnivision_ros.support.errors import InputError
 
 
-class _Portable(NamedTuple):
-    manual: tuple[str, ...]
+class _CommonControl(NamedTuple):
+    """The GenICam features behind a control that every kind of camera has."""
+
+    manual: tuple[str, ...]  # its names in different versions of the standard
     automatic: str
     unit: float = 1.0  # the feature's units in one of the control's
 
 
-PORTABLE = {
-    EXPOSURE: _Portable(("ExposureTime", "ExposureTimeAbs"), "ExposureAuto", 1e6),
-    GAIN: _Portable(("Gain", "GainAbs", "GainRaw"), "GainAuto"),
-    WHITE_BALANCE: _Portable(("BalanceRatio", "BalanceRatioAbs", "BalanceRatioRaw"), "BalanceWhiteAuto"),
+_COMMON_CONTROLS = {
+    EXPOSURE: _CommonControl(("ExposureTime", "ExposureTimeAbs"), "ExposureAuto", 1e6),
+    GAIN: _CommonControl(("Gain", "GainAbs", "GainRaw"), "GainAuto"),
+    WHITE_BALANCE: _CommonControl(("BalanceRatio", "BalanceRatioAbs", "BalanceRatioRaw"), "BalanceWhiteAuto"),
 }
-_AUTOMATIC = {name: portable.automatic for portable in PORTABLE.values() for name in portable.manual}
-_AUTOMATIC["ExposureTimeRaw"] = "ExposureAuto"
-_REQUESTED = {"Width": "width", "Height": "height", "PixelFormat": "encoding"}
-_STREAMING = ("AcquisitionMode", "AcquisitionStart", "AcquisitionStop", "AcquisitionAbort", "TLParamsLocked")
+_AUTOMATIC_MODE_OF = {name: common.automatic for common in _COMMON_CONTROLS.values() for name in common.manual}
+_AUTOMATIC_MODE_OF["ExposureTimeRaw"] = "ExposureAuto"
+_SET_BY_REQUEST = {"Width": "width", "Height": "height", "PixelFormat": "encoding"}
+_SET_BY_STREAM = ("AcquisitionMode", "AcquisitionStart", "AcquisitionStop", "AcquisitionAbort", "TLParamsLocked")
 
 
 def read_controls(features: Features) -> list[Control]:
     controls = []
-    for name in _portable_names(features):
+    for name in _common_names(features):
         with suppress(RefusedError):
-            controls.append(_read_portable(features, name))
-    for feature in _own(features):
+            controls.append(_read_common(features, name))
+    for feature in _native_features(features):
         with suppress(RefusedError):  # one that cannot be read must not hide the rest
             if feature.available:
                 controls.append(Control(feature.name, feature.text(), feature.limits(), feature.choices()))
@@ -40,28 +42,29 @@ def read_controls(features: Features) -> list[Control]:
 
 
 def find_control(features: Features, name: str) -> Feature | None:
-    """The camera's own feature of this name, or None for a portable control that it has."""
-    if name in _REQUESTED:
-        raise InputError(f"{name} is not a control: set the camera's {_REQUESTED[name]} instead")
-    if name in PORTABLE and name in _portable_names(features):
+    """The camera's own feature of this name, or None for a common control that it has."""
+    if name in _SET_BY_REQUEST:
+        raise InputError(f"{name} is not a control: set the camera's {_SET_BY_REQUEST[name]} instead")
+    if name in _COMMON_CONTROLS and name in _common_names(features):
         return None
     feature = features.find(name)
-    if feature and feature.writable and name not in _STREAMING:
+    if feature and feature.writable and name not in _SET_BY_STREAM:
         return feature
-    names = [*_portable_names(features), *(own.name for own in _own(features))]
+    names = [*_common_names(features), *(native.name for native in _native_features(features))]
     problem = f"{name} cannot be set" if feature else f"the camera has no control {name!r}"
     raise InputError(f"{problem}; its controls are {', '.join(names)}")
 
 
 def set_feature(features: Features, feature: Feature, value: str) -> str:
-    with _manual(features.find(_AUTOMATIC.get(feature.name, f"{feature.name}Auto"))):
+    with _automatic_off(features.find(_AUTOMATIC_MODE_OF.get(feature.name, f"{feature.name}Auto"))):
         feature.set_text(value)
     return feature.text()
 
 
-def set_portable(features: Features, name: str, value: str) -> str:
-    portable = PORTABLE[name]
-    manual, automatic = features.find(*portable.manual), features.find(portable.automatic)
+def set_common(features: Features, name: str, value: str) -> str:
+    common = _COMMON_CONTROLS[name]
+    manual = features.find(*common.manual)
+    automatic = features.find(common.automatic)
     if value.lower() == AUTO:
         if automatic is None:
             raise InputError(f"the camera has no automatic {name}; give a number")
@@ -73,28 +76,28 @@ def set_portable(features: Features, name: str, value: str) -> str:
     if name == WHITE_BALANCE and len(parts) != 2:
         raise InputError(f"this camera's {name} takes two gains as RED,BLUE, not {value!r}")
     numbers = [parse_number(name, part) for part in parts]
-    with _manual(automatic):
-        before = [manual.number() / portable.unit for _ in _channels(features, name)]
+    with _automatic_off(automatic):
+        before = [manual.number() / common.unit for _ in _select_each_channel(features, name)]
         try:
-            for index in _channels(features, name):
-                manual.set_number(numbers[index], name, portable.unit)
-        except InputError:  # half a white balance is worse than none
+            for index in _select_each_channel(features, name):
+                manual.set_number(numbers[index], name, common.unit)
+        except InputError:  # Half a white balance is worse than none, so the earlier values are put back.
             with suppress(InputError):
-                for index in _channels(features, name):
-                    manual.set_number(before[index], name, portable.unit)
+                for index in _select_each_channel(features, name):
+                    manual.set_number(before[index], name, common.unit)
             raise
-    return _read_portable(features, name).value
+    return _read_common(features, name).value
 
 
-def _own(features: Features) -> list[Feature]:
-    return [feature for feature in features.writable() if feature.name not in (*_REQUESTED, *_STREAMING)]
+def _native_features(features: Features) -> list[Feature]:
+    return [feature for feature in features.writable() if feature.name not in (*_SET_BY_REQUEST, *_SET_BY_STREAM)]
 
 
-def _portable_names(features: Features) -> list[str]:
-    return [name for name, portable in PORTABLE.items() if features.find(*portable.manual, portable.automatic)]
+def _common_names(features: Features) -> list[str]:
+    return [name for name, common in _COMMON_CONTROLS.items() if features.find(*common.manual, common.automatic)]
 
 
-def _channels(features: Features, name: str) -> Iterator[int]:
+def _select_each_channel(features: Features, name: str) -> Iterator[int]:
     """Point the manual feature at each of the control's values in turn."""
     if name == WHITE_BALANCE:
         for index, colour in enumerate(("Red", "Blue")):
@@ -104,20 +107,27 @@ def _channels(features: Features, name: str) -> Iterator[int]:
         yield 0
 
 
-def _read_portable(features: Features, name: str) -> Control:
-    portable = PORTABLE[name]
-    manual, automatic = features.find(*portable.manual), features.find(portable.automatic)
+def _read_common(features: Features, name: str) -> Control:
+    common = _COMMON_CONTROLS[name]
+    manual = features.find(*common.manual)
+    automatic = features.find(common.automatic)
     limits = manual.limits() if manual else None
     if automatic and automatic.text() == "Continuous":
         value = AUTO
     else:
-        value = ",".join(f"{manual.number() / portable.unit:g}" for _ in _channels(features, name)) if manual else ""
-    scaled = (limits[0] / portable.unit, limits[1] / portable.unit) if limits else None
-    return Control(name, value, scaled, (AUTO,) if automatic else ())
+        value = (
+            ",".join(f"{manual.number() / common.unit:g}" for _ in _select_each_channel(features, name))
+            if manual
+            else ""
+        )
+    if limits:
+        low, high = limits
+        limits = low / common.unit, high / common.unit
+    return Control(name, value, limits, (AUTO,) if automatic else ())
 
 
 @contextmanager
-def _manual(automatic: Feature | None) -> Iterator[None]:
+def _automatic_off(automatic: Feature | None) -> Iterator[None]:
     """Turn an automatic mode off, and back on if the manual value is refused."""
     if automatic is None or not automatic.available or (before := automatic.text()) in ("Off", "false"):
         yield

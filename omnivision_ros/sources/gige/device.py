@@ -6,25 +6,28 @@ from contextlib import contextmanager, suppress
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.sources.device import Control, Device, DeviceLostError, Listing, Request
 from omnivision_ros.sources.gige.aravis import Handle, RefusedError, call
-from omnivision_ros.sources.gige.connection import Found, connect, discover, locate, release, require_control
-from omnivision_ros.sources.gige.controls import find_control, read_controls, set_feature, set_portable
+from omnivision_ros.sources.gige.connection import Discovered, connect, discover, locate, release, require_control
+from omnivision_ros.sources.gige.controls import find_control, read_controls, set_common, set_feature
 from omnivision_ros.sources.gige.features import Feature, Features
 from omnivision_ros.sources.gige.modes import configure, granted_mode, offered_modes
-from omnivision_ros.sources.gige.pulse import Pulse
+from omnivision_ros.sources.gige.ping import Pinger
 from omnivision_ros.sources.gige.stream import Stream
 from omnivision_ros.support.errors import InputError
 
-# Features that start so change the size of frames or packets, which a running stream cannot follow.
-_RESHAPING = ("Binning", "Decimation", "Chunk", "GevSCPS", "DeviceStreamChannelPacketSize")
+# Features whose names start with these change the size of frames or packets, which a running stream cannot follow.
+_RESIZING_PREFIXES = ("Binning", "Decimation", "Chunk", "GevSCPS", "DeviceStreamChannelPacketSize")
 
 
 class AravisDevice(Device):
-    """What GigE Vision and USB3 Vision share. On USB there is no `ip`, and so no pulse to ask for."""
+    """What GigE Vision and USB3 Vision cameras share. One on USB has no `ip`, and cannot be pinged."""
 
     def __init__(self, camera: Handle, name: str, ip: str, request: Request) -> None:
-        self._camera, self._name, self._ip, self._yuv_range = camera, name, ip, request.yuv_range
+        self._camera = camera
+        self._name = name
+        self._ip = ip
+        self._yuv_range = request.yuv_range
         self._stream: Stream | None = None
-        self._pulse = Pulse(ip, in_control=True) if ip else None
+        self._pinger = Pinger(ip, in_control=True) if ip else None
         try:
             if ip:
                 require_control(camera, ip)
@@ -46,46 +49,52 @@ class AravisDevice(Device):
         return read_controls(self._features())
 
     def set_control(self, name: str, value: str) -> str:
-        features, value = self._features(), value.strip()
+        features = self._features()
+        value = value.strip()
         try:
             feature = find_control(features, name)
-            return self._set_own(features, feature, value) if feature else set_portable(features, name, value)
+            return self._set_native(features, feature, value) if feature else set_common(features, name, value)
         except RefusedError as error:
             raise InputError(f"the camera refused {name}={value}: {error}") from None
 
     def close(self) -> None:
-        camera, stream, self._camera, self._stream = self._camera, self._stream, 0, None
-        if self._pulse:
-            self._pulse.close()
+        camera = self._camera
+        stream = self._stream
+        self._camera = 0
+        self._stream = None
+        if self._pinger:
+            self._pinger.close()
         if camera:
             release(camera, self._ip, stream.handle if stream else None)
 
     def _features(self) -> Features:
         if not self._camera:
             raise DeviceLostError(f"{self._name} is closed")
-        if self._pulse:
-            self._pulse.wait()
+        if self._pinger:
+            self._pinger.wait()
         return Features(self._camera)
 
-    def _set_own(self, features: Features, feature: Feature, value: str) -> str:
-        if not feature.name.startswith(_RESHAPING):
+    def _set_native(self, features: Features, feature: Feature, value: str) -> str:
+        """Set one of the camera's own features while it streams, or with the stream stopped if that is needed."""
+        if not feature.name.startswith(_RESIZING_PREFIXES):
             with suppress(RefusedError):  # many features are locked only while the camera runs
-                taken = set_feature(features, feature, value)
+                accepted = set_feature(features, feature, value)
                 if self._stream and self._stream.payload == call("arv_camera_get_payload", self._camera):
                     self.granted = granted_mode(self._camera)
-                    return taken
+                    return accepted
         with self._paused():
             return set_feature(features, feature, value)
 
     def _start(self) -> None:
         self.granted = granted_mode(self._camera)
-        self._stream = Stream(self._camera, self._pulse, self._yuv_range)
+        self._stream = Stream(self._camera, self._pinger, self._yuv_range)
         call("arv_camera_start_acquisition", self._camera)
 
     @contextmanager
     def _paused(self) -> Iterator[None]:
         call("arv_camera_stop_acquisition", self._camera)
-        stream, self._stream = self._stream, None
+        stream = self._stream
+        self._stream = None
         if stream:
             call("g_object_unref", stream.handle)
         try:
@@ -106,8 +115,9 @@ class GigeDevice(AravisDevice):
         return [_listing(found) for found in discover()]
 
 
-def _listing(found: Found) -> Listing:
-    source, description = f"gige:{found.serial}", f"{found.vendor} {found.model} at {found.ip}"
+def _listing(found: Discovered) -> Listing:
+    source = f"gige:{found.serial}"
+    description = f"{found.vendor} {found.model} at {found.ip}"
     try:
         camera = connect(found.ip)
     except DeviceLostError:

@@ -3,14 +3,15 @@
 import math
 from ctypes import c_char_p, c_int64
 
+from omnivision_ros.sources.device import PRINTED_PRECISION
 from omnivision_ros.sources.gige.aravis import Handle, RefusedError, call, call_for_array, linked_strings
 from omnivision_ros.support.errors import InputError
 
 EXECUTE = "execute"  # the one value that a command takes
 # In this order, because an enumeration also counts as an integer and as a string.
-_KINDS = ("category", "command", "enumeration", "boolean", "integer", "float", "string")
-_READ_ONLY = 0
-_SWITCH = {"true": "true", "on": "true", "1": "true", "false": "false", "off": "false", "0": "false"}
+_NODE_TYPES = ("category", "command", "enumeration", "boolean", "integer", "float", "string")
+_READ_ONLY = 0  # of `ArvGcAccessMode`
+_BOOLEANS = {"true": "true", "on": "true", "1": "true", "false": "false", "off": "false", "0": "false"}
 
 
 def parse_number(name: str, text: str) -> float:
@@ -24,11 +25,14 @@ def parse_number(name: str, text: str) -> float:
 
 
 class Feature:
-    """Each access asks the camera. It is valid as long as the camera's handle is."""
+    """One GenICam node. Each access asks the camera, and is valid for as long as the camera's handle is."""
 
     def __init__(self, name: str, node: Handle) -> None:
-        self.name, self._node = name, node
-        kinds = (kind for kind in _KINDS if call("g_type_check_instance_is_a", node, call(f"arv_gc_{kind}_get_type")))
+        self.name = name
+        self._node = node
+        kinds = (
+            kind for kind in _NODE_TYPES if call("g_type_check_instance_is_a", node, call(f"arv_gc_{kind}_get_type"))
+        )
         self.kind = next(kinds, "")
 
     @property
@@ -43,6 +47,7 @@ class Feature:
         return bool(call("arv_gc_feature_node_is_available", self._node))
 
     def members(self) -> list[str]:
+        """The names of the features in a category."""
         return linked_strings(call("arv_gc_category_get_features", self._node))
 
     def text(self) -> str:
@@ -63,7 +68,7 @@ class Feature:
             return None
         return min(low, high), max(low, high)
 
-    def grid(self) -> range:
+    def valid_range(self) -> range:
         """The values that an integer can take."""
         low, high = self.limits() or (-(2**63), 2**63 - 1)
         try:
@@ -85,17 +90,17 @@ class Feature:
         call("arv_gc_integer_set_value", self._node, value)
 
     def set_number(self, value: float, name: str = "", unit: float = 1.0) -> None:
-        """`value` is in multiples of `1 / unit`, and messages call it `name`. An integer goes to the nearest step."""
+        """Write `value * unit`. An integer goes to the nearest step. Messages call the feature `name`, if given."""
         self._require_unlocked()
         wanted = value * unit
         if limits := self.limits():
             low, high = limits
-            taken = min(max(wanted, low), high)
-            if not math.isclose(taken, wanted, rel_tol=1e-5):  # a limit that was printed and read back is valid
+            clamped = min(max(wanted, low), high)
+            if not math.isclose(clamped, wanted, rel_tol=PRINTED_PRECISION):
                 raise InputError(f"{name or self.name} takes {low / unit:g} to {high / unit:g}, not {value:g}")
-            wanted = taken
+            wanted = clamped
         if self.kind == "integer":
-            self.set_integer(nearest(self.grid(), wanted))
+            self.set_integer(nearest(self.valid_range(), wanted))
         else:
             call("arv_gc_feature_node_set_value_from_string", self._node, repr(float(wanted)))
 
@@ -106,7 +111,7 @@ class Feature:
         self._require_unlocked()
         if self.kind != "string":
             choices = self.choices()
-            known = _SWITCH if self.kind == "boolean" else {choice.lower(): choice for choice in choices}
+            known = _BOOLEANS if self.kind == "boolean" else {choice.lower(): choice for choice in choices}
             if text.lower() not in known:
                 raise InputError(f"{self.name} takes {', '.join(choices)}, not {text!r}")
             text = known[text.lower()]
@@ -120,8 +125,9 @@ class Feature:
             raise RefusedError(f"{self.name} is locked by another setting of the camera")
 
 
-def nearest(grid: range, value: float) -> int:
-    return min(max(grid.start + round((value - grid.start) / grid.step) * grid.step, grid.start), grid[-1])
+def nearest(values: range, wanted: float) -> int:
+    steps = round((wanted - values.start) / values.step)
+    return min(max(values.start + steps * values.step, values.start), values[-1])
 
 
 class Features:
@@ -129,7 +135,7 @@ class Features:
         self._device = call("arv_camera_get_device", camera)
 
     def find(self, *names: str) -> Feature | None:
-        """The first that the camera has: the standard has renamed several over the years."""
+        """The first of these features that the camera has. The standard has renamed several over the years."""
         for name in names:
             node = call("arv_device_get_feature", self._device, name)
             if node and (feature := Feature(name, node)).kind and call("arv_gc_feature_node_is_implemented", node):
@@ -143,8 +149,10 @@ class Features:
         return feature
 
     def writable(self) -> list[Feature]:
-        """Those that the camera shows in its tree of categories."""
-        found, seen, waiting = [], set(), ["Root"]
+        """The writable features in the camera's tree of categories, in depth-first order."""
+        found = []
+        seen = set()
+        waiting = ["Root"]
         while waiting:
             name = waiting.pop()
             if name in seen:

@@ -13,6 +13,7 @@ class WireFormat(NamedTuple):
 
 
 def _bayer(first: int, bits: int) -> dict[int, WireFormat]:
+    """The four Bayer patterns of one depth, whose codes follow one another from `first`."""
     depth = 8 if bits == 8 else 16
     orders = enumerate(("grbg", "rggb", "gbrg", "bggr"))
     return {first + index: WireFormat(f"bayer_{order}{depth}", depth - bits) for index, order in orders}
@@ -49,6 +50,7 @@ def readable(offered: Iterable[int]) -> dict[str, int]:
 
 
 def choose_format(offered: Iterable[int], current: int, encoding: str) -> int:
+    """Return the code of the format for an encoding. With none asked for, a current colour format is kept."""
     best = readable(offered)
     if not best:
         raise InputError("the camera offers no unpacked Bayer, YUV 4:2:2, RGB or mono pixel format")

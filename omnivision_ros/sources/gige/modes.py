@@ -1,14 +1,13 @@
 """Setting a camera's pixel format, region and rate, and reading back what it granted."""
 
+import math
 from contextlib import suppress
 
-from omnivision_ros.sources.device import Mode, Request
+from omnivision_ros.sources.device import SMALLEST_SIDE, Mode, Request
 from omnivision_ros.sources.gige.aravis import Handle, RefusedError, call
 from omnivision_ros.sources.gige.features import Features, nearest
 from omnivision_ros.sources.gige.formats import WIRE_FORMATS, choose_format, readable
 from omnivision_ros.support.errors import InputError
-
-_SMALLEST = 4  # pixels across that a `Frame` needs
 
 
 def configure(camera: Handle, request: Request) -> None:
@@ -43,11 +42,13 @@ def granted_mode(camera: Handle) -> Mode:
 def offered_modes(camera: Handle) -> list[Mode]:
     """Each encoding at the largest size. The top rate of a mode cannot be learnt without setting it."""
     features = Features(camera)
-    size = []
-    for name in ("Width", "Height"):
-        largest = features.find(f"{name}Max", f"Sensor{name}")
-        size.append(largest.integer() if largest else features[name].grid()[-1])
-    return [Mode(encoding, size[0], size[1], 0.0) for encoding in readable(features["PixelFormat"].codes())]
+    width, height = _largest(features, "Width"), _largest(features, "Height")
+    return [Mode(encoding, width, height, 0.0) for encoding in readable(features["PixelFormat"].codes())]
+
+
+def _largest(features: Features, size_name: str) -> int:
+    stated = features.find(f"{size_name}Max", f"Sensor{size_name}")
+    return stated.integer() if stated else features[size_name].valid_range()[-1]
 
 
 def _rate(camera: Handle) -> float:
@@ -63,37 +64,44 @@ def _rate(camera: Handle) -> float:
 
 
 def _crop(features: Features, size_name: str, offset_name: str, length: int, start: int | None) -> None:
-    """One axis. A given start is met exactly or refused; without one, the nearest size is centred on the sensor."""
+    """Set the size and offset along one axis.
+
+    A given start is met exactly, or refused. Without one, the nearest valid size is centred on the sensor.
+    """
     if not length and start is None:
         return
-    size, offset = features[size_name], features.find(offset_name)
+    size = features[size_name]
+    offset = features.find(offset_name)
     if offset and not offset.writable:
         offset = None
     if offset:
-        offset.set_integer(offset.grid().start)  # an offset takes from the largest size
-    sizes = size.grid() if size.writable else range(size.integer(), size.integer() + 1)
-    if sizes.start < _SMALLEST:
-        sizes = sizes[len(range(sizes.start, _SMALLEST, sizes.step)) :]
+        offset.set_integer(offset.valid_range().start)  # Any other offset would lower the largest size.
+    sizes = size.valid_range() if size.writable else range(size.integer(), size.integer() + 1)
+    if sizes.start < SMALLEST_SIDE:
+        sizes = sizes[math.ceil((SMALLEST_SIDE - sizes.start) / sizes.step) :]
     if start is None:
         length = nearest(sizes, length)
     elif not length:
-        length = sizes[max(len(sizes) - 1 - len(range(0, start, sizes.step)), 0)]  # up to the sensor's edge
+        steps_lost = max(math.ceil(start / sizes.step), 0)  # The region reaches from its start to the sensor's edge.
+        length = sizes[max(len(sizes) - 1 - steps_lost, 0)]
     elif length not in sizes:
-        raise InputError(f"the region's {size_name.lower()} is {length}, but the camera takes {_described(sizes)}")
+        raise InputError(f"the region's {size_name.lower()} is {length}, but the camera takes {_describe_range(sizes)}")
     if size.writable:
         size.set_integer(length)
-    starts = offset.grid() if offset else range(1)
-    starts = range(starts.start, max(min(starts[-1], sizes[-1] - length), starts.start) + 1, starts.step)
+    starts = offset.valid_range() if offset else range(1)
+    margin = sizes[-1] - length
+    last_start = max(min(starts[-1], margin), starts.start)
+    starts = range(starts.start, last_start + 1, starts.step)
     if start is None:
-        start = nearest(starts, (sizes[-1] - length) // 4 * 2)  # even, to keep the Bayer pattern
+        start = nearest(starts, margin // 4 * 2)  # Half the margin, made even so that the Bayer pattern stays.
     elif start not in starts:
         raise InputError(
             f"the region's {offset_name[-1].lower()} is {start}, "
-            f"but at a {size_name.lower()} of {length} the camera takes {_described(starts)}"
+            f"but at a {size_name.lower()} of {length} the camera takes {_describe_range(starts)}"
         )
     if offset:
         offset.set_integer(start)
 
 
-def _described(grid: range) -> str:
-    return f"{grid[0]} to {grid[-1]} in steps of {grid.step}" if len(grid) > 1 else f"only {grid[0]}"
+def _describe_range(values: range) -> str:
+    return f"{values[0]} to {values[-1]} in steps of {values.step}" if len(values) > 1 else f"only {values[0]}"

@@ -5,12 +5,14 @@ import functools
 from ctypes import POINTER, Structure, byref, c_char_p, c_int, c_size_t, c_uint, c_uint64, c_void_p
 from typing import Any
 
-from omnivision_ros.sources.c_functions import declare
+from omnivision_ros.sources.c_functions import GError, declare, decoded
 from omnivision_ros.support.errors import InputError
 
 LIBRARIES = ("libgstapp-1.0.so.0", "libgstvideo-1.0.so.0")  # GStreamer's core and GLib are found through these
 INSTALL = "sudo apt install gstreamer1.0-plugins-base gstreamer1.0-plugins-good"
 Handle = int  # the address of an object
+
+# Each is the C name without its "GST_", but for NO_TIME, which is GST_CLOCK_TIME_NONE.
 NO_TIME = (1 << 64) - 1
 STATE_NULL, STATE_PAUSED, STATE_PLAYING = 1, 3, 4
 STATE_CHANGE_FAILURE, STATE_CHANGE_NO_PREROLL = 0, 3
@@ -24,10 +26,6 @@ PARSE_ERROR_NO_SUCH_ELEMENT, PARSE_ERROR_LINK = 1, 3
 VIDEO_COLOR_RANGE_0_255 = 1
 VIDEO_COLOR_MATRIX_BT709, VIDEO_COLOR_MATRIX_BT2020 = 3, 6
 _RESERVED = c_void_p * 4
-
-
-class Error(Structure):
-    _fields_ = (("domain", c_uint), ("code", c_int), ("message", c_char_p))
 
 
 class Value(Structure):
@@ -145,31 +143,34 @@ def _functions() -> dict[str, Any]:
 
 
 def call(name: str, *arguments: Any) -> Any:
-    """With `str` for C strings."""
+    """Call a function of `_SIGNATURES`, with `str` for C strings."""
     result = _functions()[name](*(value.encode() if isinstance(value, str) else value for value in arguments))
-    return (result or b"").decode(errors="replace") if _SIGNATURES[name][0] == "s" else result
+    return decoded(result) if _SIGNATURES[name].startswith("s") else result
 
 
-def taken_text(address: int | None) -> str:
-    """A C string that is the caller's to free."""
+def take_string(address: int | None) -> str:
+    """Read and free a C string that the caller owns."""
     text = ctypes.string_at(address).decode(errors="replace") if address else ""
     call("g_free", address)
     return text
 
 
-def taken_error(address: int) -> tuple[int, str]:
-    """The code and message of a `GError` that is the caller's to free."""
-    error = ctypes.cast(address, POINTER(Error)).contents
-    found = error.code, " ".join(error.message.decode(errors="replace").split())
+def take_error(address: int) -> tuple[int, str]:
+    """Read and free a `GError` that the caller owns. Return its code and its message."""
+    error = ctypes.cast(address, POINTER(GError)).contents
+    code = error.code
+    message = error.one_line()
     call("g_error_free", address)
-    return found
+    return code, message
 
 
 def next_error(bus: Handle) -> str:
-    """The first that an element has posted, if any. The bus's other messages are thrown away."""
+    """The first error that an element has posted, or "". The bus's other messages are thrown away."""
     if not (message := call("gst_bus_pop_filtered", bus, MESSAGE_ERROR)):
         return ""
-    call("gst_message_parse_error", message, byref(error := c_void_p()), byref(debug := c_void_p()))
+    error, debug = c_void_p(), c_void_p()
+    call("gst_message_parse_error", message, byref(error), byref(debug))
     call("gst_mini_object_unref", message)
-    detail = taken_text(debug.value).partition("\n")[2]  # its first line is a place in GStreamer's source
-    return " ".join([taken_error(error.value or 0)[1], *detail.split()])
+    _, summary = take_error(error.value or 0)
+    _source_location, _, detail = take_string(debug.value).partition("\n")
+    return " ".join([summary, *detail.split()])

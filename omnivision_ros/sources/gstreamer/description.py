@@ -1,20 +1,20 @@
-"""From what the user typed to a whole pipeline that ends in our sink."""
+"""Completing the pipeline that the user typed, so that it ends in our sink."""
 
 import re
 from ctypes import byref, c_void_p
-from fractions import Fraction
 
 from omnivision_ros.imaging.frame import COMPRESSED
 from omnivision_ros.imaging.pixels import FORMATS
-from omnivision_ros.sources.device import Request
+from omnivision_ros.sources.device import Request, rate_fraction
 from omnivision_ros.sources.gstreamer import bindings
 from omnivision_ros.sources.gstreamer.bindings import Handle, call
-from omnivision_ros.sources.gstreamer.samples import ENCODINGS
+from omnivision_ros.sources.gstreamer.samples import BAYER_VIDEO, ENCODINGS, JPEG_IMAGE, RAW_VIDEO
 from omnivision_ros.support.errors import InputError
 
 SINK = "omnivision_sink"
-_RTSP = 'rtspsrc location="{}" latency=50 ! application/x-rtp,media=video ! decodebin'  # the default is 2000 ms
-_PACKAGES = {
+# The jitter buffer's latency is in ms. GStreamer's default of 2000 is far too late for a robot.
+_RTSP = 'rtspsrc location="{}" latency=50 ! application/x-rtp,media=video ! decodebin'
+_ADVICE_BY_ELEMENT = {
     "libcamerasrc": "sudo apt install gstreamer1.0-libcamera",
     "nvarguscamerasrc|nvvidconv": "it comes with NVIDIA's JetPack, as nvidia-l4t-gstreamer",
     "avdec_": "sudo apt install gstreamer1.0-libav",
@@ -23,8 +23,8 @@ _PACKAGES = {
 }
 
 
-def _own_part(address: str) -> str:
-    """Pipelines are often pasted from a shell, or from an OpenCV program with its `appsink`."""
+def _user_pipeline(address: str) -> str:
+    """Strip what comes with a pipeline pasted from a shell or an OpenCV program: the command, quotes and `appsink`."""
     address = re.sub(r"^gst-launch-1\.0(\s+-\w+)*", "", address.replace("\\\n", " ").strip())
     if re.match(r"(?i)rtsps?://", address):
         return _RTSP.format(address.replace('"', "%22"))
@@ -32,54 +32,51 @@ def _own_part(address: str) -> str:
     address = re.sub(r"!\s*(appsink\b[^!]*)?$", "", address).strip()
     if not address:
         raise InputError("give a pipeline, such as gst:libcamerasrc; see docs/gstreamer.md")
-    if shown := re.search(r"!\s*(\w+sink)\b[^!]*$", address):
-        raise InputError(f"the pipeline ends in {shown[1]}; leave that out, so that its frames come to us")
+    if sink := re.search(r"!\s*(\w+sink)\b[^!]*$", address):
+        raise InputError(f"the pipeline ends in {sink[1]}; leave that out, so that its frames come to us")
     return address
 
 
-def _caps(request: Request, media: tuple[str, ...]) -> str:
-    """What we take, the most wanted first. Whatever the user's own caps fix, stays."""
-    rate = Fraction(request.fps).limit_denominator(1001)
-    fields = {
-        "width": request.width,
-        "height": request.height,
-        "framerate": rate and f"{rate.numerator}/{rate.denominator}",
-    }
-    size, whole = (
-        "".join(f",{name}={fields[name]}" for name in names if fields[name]) for names in (("width", "height"), fields)
+def _caps(request: Request, media_types: tuple[str, ...]) -> str:
+    """The caps that our sink accepts, the preferred first. The last leave size and rate to the user's own caps."""
+    size = "".join(
+        f",{name}={value}" for name, value in (("width", request.width), ("height", request.height)) if value
     )
-    kinds = {key: encoding for key, encoding in ENCODINGS.items() if key[0] in media}
-    asked = FORMATS.get(request.encoding, request.encoding)
-    kinds = {key: name for key, name in kinds.items() if FORMATS.get(name, name) == asked} or kinds
-    listed = []
-    for medium in dict.fromkeys(key[0] for key in kinds):
-        names = ",".join(name for other, name in kinds if other == medium)
-        listed.append(f"{medium},format={{{names}}}" if names else medium)
-    return ";".join(kind + wanted for wanted in dict.fromkeys((whole, size, "")) for kind in listed)
+    fraction = rate_fraction(request.fps)
+    rate = f",framerate={fraction.numerator}/{fraction.denominator}" if fraction else ""
+    readable = [key for key in ENCODINGS if key.media_type in media_types]
+    wanted = FORMATS.get(request.encoding, request.encoding)  # This also matches an encoding's other names.
+    accepted = [key for key in readable if FORMATS.get(ENCODINGS[key], ENCODINGS[key]) == wanted] or readable
+    structures = []
+    for media_type in dict.fromkeys(key.media_type for key in accepted):
+        formats = ",".join(key.format for key in accepted if key.media_type == media_type)
+        structures.append(f"{media_type},format={{{formats}}}" if formats else media_type)
+    return ";".join(structure + fields for fields in dict.fromkeys((size + rate, size, "")) for structure in structures)
 
 
 def build(address: str, request: Request) -> Handle:
-    """Raises `InputError`."""
+    """Try each way of joining the user's pipeline to our sink, until one links. Raises `InputError`."""
     if request.region is not None:
         raise InputError("region does not apply to a pipeline; crop in it, with videocrop")
-    own, problem = _own_part(address), ""
-    # videoconvert passes on untouched whatever we read, but takes neither JPEG nor Bayer.
-    tails = [("videoconvert ! ", ("video/x-raw",)), ("", ("image/jpeg", "video/x-bayer"))]
-    if request.encoding == COMPRESSED or request.encoding.startswith("bayer"):
-        tails.reverse()
-    for middle, media in [*tails, ("decodebin ! videoconvert ! ", ("video/x-raw",))]:
-        text = (
-            f'{own} ! {middle}appsink name={SINK} max-buffers=1 enable-last-sample=false caps="{_caps(request, media)}"'
-        )
-        pipeline = call(
-            "gst_parse_launch_full", text, None, bindings.PARSE_FLAG_FATAL_ERRORS, byref(error := c_void_p())
-        )
+    user_pipeline = _user_pipeline(address)
+    # videoconvert passes on untouched any format that we read, but takes neither JPEG nor Bayer.
+    converted = "videoconvert ! ", (RAW_VIDEO,)
+    direct = "", (JPEG_IMAGE, BAYER_VIDEO)
+    decoded = "decodebin ! videoconvert ! ", (RAW_VIDEO,)
+    prefers_direct = request.encoding == COMPRESSED or request.encoding.startswith("bayer")
+    first_problem = ""
+    for adapter, media_types in (direct, converted, decoded) if prefers_direct else (converted, direct, decoded):
+        sink = f'appsink name={SINK} max-buffers=1 enable-last-sample=false caps="{_caps(request, media_types)}"'
+        text = f"{user_pipeline} ! {adapter}{sink}"
+        error = c_void_p()
+        pipeline = call("gst_parse_launch_full", text, None, bindings.PARSE_FLAG_FATAL_ERRORS, byref(error))
         if not error.value:
             return call("gst_object_ref_sink", pipeline)
-        code, message = bindings.taken_error(error.value)
+        code, message = bindings.take_error(error.value)
         if code == bindings.PARSE_ERROR_NO_SUCH_ELEMENT:
-            raise InputError(f"{message}: {next(v for name, v in _PACKAGES.items() if re.search(name, message))}")
-        problem = problem or message
+            advice = next(advice for pattern, advice in _ADVICE_BY_ELEMENT.items() if re.search(pattern, message))
+            raise InputError(f"{message}: {advice}")
+        first_problem = first_problem or message
         if code != bindings.PARSE_ERROR_LINK:
             break
-    raise InputError(f"GStreamer refuses the pipeline: {problem}")
+    raise InputError(f"GStreamer refuses the pipeline: {first_problem}")

@@ -5,6 +5,7 @@ import time
 
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.sources.device import (
+    CLOSE_TIMEOUT,
     Control,
     Device,
     DeviceLostError,
@@ -16,7 +17,7 @@ from omnivision_ros.sources.device import (
 from omnivision_ros.sources.gstreamer import bindings, description, properties, samples
 from omnivision_ros.sources.gstreamer.bindings import Handle, call
 
-# By the element that each needs.
+# A ready source string and a description of each board's camera, by the GStreamer element that it needs.
 BOARDS = {
     "libcamerasrc": (
         "gst:libcamerasrc ! video/x-raw,format=NV12",
@@ -27,9 +28,8 @@ BOARDS = {
         "a Jetson's CSI camera",
     ),
 }
-_CLOSING_TIME = 0.8  # seconds
 _LONGEST_DELAY = 10.0  # seconds from capture to us; a live stamp that claims more is on some other clock
-_EARLIEST = 0.5  # seconds by which a stream's smoothed stamps may run ahead of its frames
+_LONGEST_LEAD = 0.5  # seconds by which a stream's smoothed stamps may run ahead of its frames
 
 
 class GstreamerDevice(Device):
@@ -46,14 +46,14 @@ class GstreamerDevice(Device):
         self._source = properties.source_of(self._pipeline)
         self._is_live = self._has_failed = self._is_closed = False
         self._last_pts = bindings.NO_TIME
-        self._origin: float | None = None  # the wall time at which a recording's running time was 0
+        self._start_wall_time: float | None = None  # the wall time at which a recording's running time was 0
         # Some sources block here until their server answers.
         self._starter = threading.Thread(target=self._start, name="gstreamer start", daemon=True)
         self._starter.start()
 
     def _start(self) -> None:
         change = call("gst_element_set_state", self._pipeline, bindings.STATE_PAUSED)
-        # Of a camera, the newest frame wins. A file is played at its own pace, and waits for a slow reader.
+        # A camera's older frames are dropped. A file is played in real time, and waits for a slow reader.
         self._is_live = change == bindings.STATE_CHANGE_NO_PREROLL
         call("gst_app_sink_set_drop", self._sink, self._is_live)
         call("gst_base_sink_set_sync", self._sink, not self._is_live)
@@ -92,21 +92,22 @@ class GstreamerDevice(Device):
         return None
 
     def _capture_time(self, sample: Handle) -> float:
-        """On the clock of `time.time()`. The time of reading, where the buffer has none that can be true."""
+        """The buffer's presentation time on the clock of `time.time()`, or now if it has none that can be true."""
         pts = bindings.Buffer.from_address(call("gst_sample_get_buffer", sample)).pts
-        is_repeated, self._last_pts = pts == self._last_pts, pts
+        is_repeated = pts == self._last_pts
+        self._last_pts = pts
         running = call("gst_segment_to_running_time", call("gst_sample_get_segment", sample), bindings.FORMAT_TIME, pts)
         if is_repeated or running == bindings.NO_TIME:
             return time.time()
         if not self._is_live:
-            self._origin = self._origin or time.time() - running / 1e9
-            return float(self._origin + running / 1e9)
+            self._start_wall_time = self._start_wall_time or time.time() - running / 1e9
+            return float(self._start_wall_time + running / 1e9)
         if not (clock := call("gst_element_get_clock", self._sink)):
             return time.time()
         age = (call("gst_clock_get_time", clock) - call("gst_element_get_base_time", self._sink) - running) / 1e9
         now = time.time()
         call("g_object_unref", clock)
-        return now - age if -_EARLIEST < age < _LONGEST_DELAY else now
+        return now - age if -_LONGEST_LEAD < age < _LONGEST_DELAY else now
 
     def controls(self) -> list[Control]:
         return properties.read_properties(self._source)
@@ -117,7 +118,7 @@ class GstreamerDevice(Device):
     def close(self) -> None:
         if not self._is_closed:
             self._is_closed = True
-            close_in_background(self._release, "gstreamer close", _CLOSING_TIME)
+            close_in_background(self._release, "gstreamer close", CLOSE_TIMEOUT)
 
     def _release(self) -> None:
         self._starter.join()

@@ -2,6 +2,7 @@
 
 import ctypes
 from ctypes import byref, c_int
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,22 @@ from omnivision_ros.sources.gstreamer.bindings import Handle, call
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
-_RAW = {
+RAW_VIDEO, JPEG_IMAGE, BAYER_VIDEO = "video/x-raw", "image/jpeg", "video/x-bayer"
+
+
+class CapsFormat(NamedTuple):
+    media_type: str
+    format: str = ""
+
+
+_RAW_ENCODINGS = {
     "NV12": "nv12", "YUY2": "yuv422_yuy2", "UYVY": "yuv422", "NV21": "nv21", "BGR": "bgr8", "RGB": "rgb8",
     "BGRx": "bgra8", "BGRA": "bgra8", "RGBx": "rgba8", "RGBA": "rgba8", "GRAY8": "mono8",
 }  # fmt: skip
-ENCODINGS = {  # by media type and format, the preferred first
-    **{("video/x-raw", name): encoding for name, encoding in _RAW.items()},
-    ("image/jpeg", ""): COMPRESSED,
-    **{("video/x-bayer", order): f"bayer_{order}8" for order in ("rggb", "grbg", "gbrg", "bggr")},
+ENCODINGS = {  # The preferred come first.
+    **{CapsFormat(RAW_VIDEO, name): encoding for name, encoding in _RAW_ENCODINGS.items()},
+    CapsFormat(JPEG_IMAGE): COMPRESSED,
+    **{CapsFormat(BAYER_VIDEO, order): f"bayer_{order}8" for order in ("rggb", "grbg", "gbrg", "bggr")},
 }
 _WEIGHTS = {bindings.VIDEO_COLOR_MATRIX_BT709: BT709, bindings.VIDEO_COLOR_MATRIX_BT2020: BT2020}
 
@@ -32,14 +41,15 @@ def mode_of(sample: Handle) -> Mode:
     call("gst_structure_get_int", structure, "width", byref(width))
     call("gst_structure_get_int", structure, "height", byref(height))
     call("gst_structure_get_fraction", structure, "framerate", byref(frames), byref(seconds))
-    medium, name = call("gst_structure_get_name", structure), call("gst_structure_get_string", structure, "format")
-    encoding = ENCODINGS.get((medium, name)) or ENCODINGS.get((medium, ""))
+    media_type = call("gst_structure_get_name", structure)
+    name = call("gst_structure_get_string", structure, "format")
+    encoding = ENCODINGS.get(CapsFormat(media_type, name)) or ENCODINGS.get(CapsFormat(media_type))
     if encoding is None:
-        raise FrameDroppedError(f"the pipeline gives {medium} {name}, which is not read")
+        raise FrameDroppedError(f"the pipeline gives {media_type} {name}, which is not read")
     return Mode(encoding, width.value, height.value, frames.value / (seconds.value or 1))
 
 
-def _whole(buffer: Handle) -> bytes:
+def _copy_bytes(buffer: Handle) -> bytes:
     if not call("gst_buffer_map", buffer, byref(mapped := bindings.MapInfo()), bindings.MAP_READ):
         raise FrameDroppedError("a buffer cannot be read")
     try:
@@ -49,25 +59,26 @@ def _whole(buffer: Handle) -> bytes:
 
 
 def _plane(mapped: bindings.VideoFrame, index: int, rows: int, row_bytes: int) -> Array:
-    """A view, without the padding."""
-    stride, memory = mapped.info.stride[index], mapped.map[index if mapped.meta else 0]
+    """A view of one plane without its padding, with the shape (rows, row_bytes)."""
+    stride = mapped.info.stride[index]
+    memory = mapped.map[index if mapped.meta else 0]  # Without video metadata, all planes share one mapping.
     size = stride * (rows - 1) + row_bytes
     if stride < row_bytes or mapped.data[index] + size > memory.data + memory.size:
         raise FrameDroppedError("a buffer is too short for its image")
-    return np.ndarray(
-        (rows, row_bytes), np.uint8, (ctypes.c_uint8 * size).from_address(mapped.data[index]), 0, (stride, 1)
-    )
+    data = (ctypes.c_uint8 * size).from_address(mapped.data[index])
+    return np.ndarray((rows, row_bytes), np.uint8, data, strides=(stride, 1))
 
 
-def _raw(sample: Handle, mode: Mode, stamp: float, request: Request) -> Frame:
-    info, mapped = bindings.VideoInfo(), bindings.VideoFrame()
-    if not call("gst_video_info_from_caps", byref(info), call("gst_sample_get_caps", sample)) or not call(
-        "gst_video_frame_map", byref(mapped), byref(info), call("gst_sample_get_buffer", sample), bindings.MAP_READ
-    ):
+def _raw_frame(sample: Handle, mode: Mode, stamp: float, request: Request) -> Frame:
+    info = bindings.VideoInfo()
+    mapped = bindings.VideoFrame()
+    buffer = call("gst_sample_get_buffer", sample)
+    has_info = call("gst_video_info_from_caps", byref(info), call("gst_sample_get_caps", sample))
+    if not has_info or not call("gst_video_frame_map", byref(mapped), byref(info), buffer, bindings.MAP_READ):
         raise FrameDroppedError("a buffer is too short for its image")
-    family, pixel_bytes = FORMATS[mode.encoding][:2]
-    heights = [mode.height, mode.height // 2] if family == PLANAR_YUV else [mode.height]
-    step = mode.width * pixel_bytes
+    pixel_format = FORMATS[mode.encoding]
+    heights = [mode.height, mode.height // 2] if pixel_format.family == PLANAR_YUV else [mode.height]
+    step = mode.width * pixel_format.pixel_bytes
     try:
         pixels = np.concatenate([_plane(mapped, index, rows, step) for index, rows in enumerate(heights)])
     finally:
@@ -78,16 +89,16 @@ def _raw(sample: Handle, mode: Mode, stamp: float, request: Request) -> Frame:
 
 
 def frame_of(sample: Handle, mode: Mode, stamp: float, request: Request) -> Frame:
-    """A copy. Raises `FrameDroppedError`."""
+    """Copy a sample into a frame. Raises `FrameDroppedError`."""
     buffer = call("gst_sample_get_buffer", sample)
     if bindings.Buffer.from_address(buffer).mini_object.flags & bindings.BUFFER_FLAG_CORRUPTED:
         raise FrameDroppedError("the pipeline flagged a frame as corrupted")
     try:
         if mode.encoding == COMPRESSED:
-            return Frame.from_compressed(_whole(buffer), stamp)
+            return Frame.from_compressed(_copy_bytes(buffer), stamp)
         if FORMATS[mode.encoding].family != BAYER:
-            return _raw(sample, mode, stamp, request)
-        data = _whole(buffer)
+            return _raw_frame(sample, mode, stamp, request)
+        data = _copy_bytes(buffer)
         return Frame.from_bytes(data, mode.width, mode.height, mode.encoding, len(data) // max(mode.height, 1), stamp)
     except InputError as error:
         raise FrameDroppedError(str(error)) from error

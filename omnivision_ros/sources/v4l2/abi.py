@@ -20,6 +20,8 @@ from ctypes import (
 )
 from typing import Any
 
+from omnivision_ros.sources.c_functions import uint32_fields
+
 CAP_VIDEO_CAPTURE = 0x1
 CAP_VIDEO_CAPTURE_MPLANE = 0x1000
 CAP_STREAMING = 0x4000000
@@ -79,39 +81,35 @@ EXPOSURE_SHUTTER_PRIORITY = 2
 EXPOSURE_APERTURE_PRIORITY = 3
 
 
-def _u32(names: str) -> list[tuple[str, Any]]:
-    return [(name, c_uint32) for name in names.split()]
-
-
 class Capability(Structure):
     _fields_ = (
         ("driver", c_char * 16),
         ("card", c_char * 32),
         ("bus_info", c_char * 32),
-        *_u32("version capabilities device_caps"),
+        *uint32_fields("version capabilities device_caps"),
         ("reserved", c_uint32 * 3),
     )
 
 
 class FmtDesc(Structure):
     _fields_ = (
-        *_u32("index type flags"),
+        *uint32_fields("index type flags"),
         ("description", c_char * 32),
-        *_u32("pixelformat mbus_code"),
+        *uint32_fields("pixelformat mbus_code"),
         ("reserved", c_uint32 * 3),
     )
 
 
 class Fract(Structure):
-    _fields_ = _u32("numerator denominator")
+    _fields_ = uint32_fields("numerator denominator")
 
 
 class FrmSizeDiscrete(Structure):
-    _fields_ = _u32("width height")
+    _fields_ = uint32_fields("width height")
 
 
 class FrmSizeStepwise(Structure):
-    _fields_ = _u32("min_width max_width step_width min_height max_height step_height")
+    _fields_ = uint32_fields("min_width max_width step_width min_height max_height step_height")
 
 
 class _FrmSize(Union):
@@ -120,12 +118,12 @@ class _FrmSize(Union):
 
 class FrmSizeEnum(Structure):
     _anonymous_ = ("_size",)
-    _fields_ = (*_u32("index pixel_format type"), ("_size", _FrmSize), ("reserved", c_uint32 * 2))
+    _fields_ = (*uint32_fields("index pixel_format type"), ("_size", _FrmSize), ("reserved", c_uint32 * 2))
 
 
 class FrmIvalEnum(Structure):
     _fields_ = (
-        *_u32("index pixel_format width height type"),
+        *uint32_fields("index pixel_format width height type"),
         ("discrete", Fract),  # where intervals are a range, its shortest
         ("_rest_of_range", Fract * 2),
         ("reserved", c_uint32 * 2),
@@ -133,18 +131,18 @@ class FrmIvalEnum(Structure):
 
 
 class PixFormat(Structure):
-    _fields_ = _u32(
+    _fields_ = uint32_fields(
         "width height pixelformat field bytesperline sizeimage colorspace priv flags ycbcr_enc quantization xfer_func"
     )
 
 
 class PlanePixFormat(Structure):
-    _fields_ = (*_u32("sizeimage bytesperline"), ("reserved", c_uint16 * 6))
+    _fields_ = (*uint32_fields("sizeimage bytesperline"), ("reserved", c_uint16 * 6))
 
 
 class PixFormatMplane(Structure):
     _fields_ = (
-        *_u32("width height pixelformat field colorspace"),
+        *uint32_fields("width height pixelformat field colorspace"),
         ("plane_fmt", PlanePixFormat * 8),
         *((name, c_uint8) for name in ("num_planes", "flags", "ycbcr_enc", "quantization", "xfer_func")),
         ("reserved", c_uint8 * 7),
@@ -162,9 +160,9 @@ class Format(Structure):
 
 class CaptureParm(Structure):
     _fields_ = (
-        *_u32("capability capturemode"),
+        *uint32_fields("capability capturemode"),
         ("timeperframe", Fract),
-        *_u32("extendedmode readbuffers"),
+        *uint32_fields("extendedmode readbuffers"),
         ("reserved", c_uint32 * 4),
     )
 
@@ -178,15 +176,15 @@ class StreamParm(Structure):
 
 
 class Rect(Structure):
-    _fields_ = (("left", c_int32), ("top", c_int32), *_u32("width height"))
+    _fields_ = (("left", c_int32), ("top", c_int32), *uint32_fields("width height"))
 
 
 class Selection(Structure):
-    _fields_ = (*_u32("type target flags"), ("r", Rect), ("reserved", c_uint32 * 9))
+    _fields_ = (*uint32_fields("type target flags"), ("r", Rect), ("reserved", c_uint32 * 9))
 
 
 class RequestBuffers(Structure):
-    _fields_ = (*_u32("count type memory capabilities"), ("_reserved", c_uint32))
+    _fields_ = (*uint32_fields("count type memory capabilities"), ("_reserved", c_uint32))
 
 
 class _PlaneMemory(Union):
@@ -194,7 +192,12 @@ class _PlaneMemory(Union):
 
 
 class Plane(Structure):
-    _fields_ = (*_u32("bytesused length"), ("m", _PlaneMemory), ("data_offset", c_uint32), ("reserved", c_uint32 * 11))
+    _fields_ = (
+        *uint32_fields("bytesused length"),
+        ("m", _PlaneMemory),
+        ("data_offset", c_uint32),
+        ("reserved", c_uint32 * 11),
+    )
 
 
 class _Timeval(Structure):
@@ -208,24 +211,24 @@ class _BufferMemory(Union):
 
 class Buffer(Structure):
     _fields_ = (
-        *_u32("index type bytesused flags field"),
+        *uint32_fields("index type bytesused flags field"),
         ("timestamp", _Timeval),
         ("timecode", c_uint32 * 4),
-        *_u32("sequence memory"),
+        *uint32_fields("sequence memory"),
         ("m", _BufferMemory),
-        *_u32("length reserved2 request_fd"),
+        *uint32_fields("length reserved2 request_fd"),
     )
 
 
 class QueryExtCtrl(Structure):
     _fields_ = (
-        *_u32("id type"),
+        *uint32_fields("id type"),
         ("name", c_char * 32),
         ("minimum", c_int64),
         ("maximum", c_int64),
         ("step", c_uint64),
         ("default_value", c_int64),
-        *_u32("flags elem_size elems nr_of_dims"),
+        *uint32_fields("flags elem_size elems nr_of_dims"),
         ("dims", c_uint32 * 4),
         ("reserved", c_uint32 * 32),
     )
@@ -233,21 +236,22 @@ class QueryExtCtrl(Structure):
 
 # These two are packed in C. With their unions as plain bytes, nothing here needs packing.
 class QueryMenu(Structure):
-    _fields_ = (*_u32("id index"), ("name", c_uint8 * 32), ("reserved", c_uint32))
+    _fields_ = (*uint32_fields("id index"), ("name", c_uint8 * 32), ("reserved", c_uint32))
 
 
 class ExtControl(Structure):
-    _fields_ = (*_u32("id size reserved2"), ("value64", c_uint8 * 8))
+    _fields_ = (*uint32_fields("id size reserved2"), ("value64", c_uint8 * 8))
 
 
 class ExtControls(Structure):
-    _fields_ = (*_u32("which count error_idx request_fd reserved"), ("controls", c_void_p))
+    _fields_ = (*uint32_fields("which count error_idx request_fd reserved"), ("controls", c_void_p))
 
 
 _WRITE, _READ, _BOTH = 1, 2, 3
 
 
 def _ioctl(direction: int, number: int, argument: Any) -> int:
+    """The kernel's `_IOC` macro."""
     return direction << 30 | sizeof(argument) << 16 | ord("V") << 8 | number
 
 

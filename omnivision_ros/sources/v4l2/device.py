@@ -3,14 +3,21 @@
 import contextlib
 
 from omnivision_ros.imaging.frame import Frame
-from omnivision_ros.sources.device import Control, Device, DeviceLostError, Listing, Mode, Request, close_in_background
+from omnivision_ros.sources.device import (
+    CLOSE_TIMEOUT,
+    Control,
+    Device,
+    DeviceLostError,
+    Listing,
+    Mode,
+    Request,
+    close_in_background,
+)
 from omnivision_ros.sources.v4l2 import modes
 from omnivision_ros.sources.v4l2.controls import Controls
-from omnivision_ros.sources.v4l2.handle import DEV, Handle, lasting_path, lost, video_paths
+from omnivision_ros.sources.v4l2.handle import DEV, Handle, as_device_lost, persistent_path, video_paths
 from omnivision_ros.sources.v4l2.stream import Stream
 from omnivision_ros.support.errors import InputError
-
-_CLOSING_TIME = 0.8  # seconds
 
 
 def _open(address: str) -> Handle:
@@ -28,14 +35,14 @@ def _open(address: str) -> Handle:
 
 
 def _listing(path: str) -> Listing:
-    source = f"v4l2:{lasting_path(path)}"
+    source = f"v4l2:{persistent_path(path)}"
     try:
         with contextlib.closing(Handle(path)) as handle:
             return Listing(source, handle.description, modes.list_modes(handle), Controls(handle).describe())
     except DeviceLostError as error:
         return Listing(source, str(error), (), ())
     except OSError as error:
-        return Listing(source, str(lost(path, error)), (), ())
+        return Listing(source, str(as_device_lost(path, error)), (), ())
 
 
 class V4l2Device(Device):
@@ -43,20 +50,20 @@ class V4l2Device(Device):
 
     def __init__(self, address: str, request: Request) -> None:
         modes.check(request)
-        with contextlib.ExitStack() as opened:
-            self._handle = opened.enter_context(contextlib.closing(_open(address)))
+        with contextlib.ExitStack() as stack:
+            self._handle = stack.enter_context(contextlib.closing(_open(address)))
             try:
-                picture, fps = modes.negotiate(self._handle, request)
+                layout, fps = modes.negotiate(self._handle, request)
                 self._controls = Controls(self._handle)
-                self._stream = opened.enter_context(contextlib.closing(Stream(self._handle, picture)))
+                self._stream = stack.enter_context(contextlib.closing(Stream(self._handle, layout)))
             except OSError as error:
-                raise lost(self._handle.path, error) from error
-            self._opened = opened.pop_all()
-        self.granted = Mode(picture.reading.encoding, picture.width, picture.height, fps)
+                raise as_device_lost(self._handle.path, error) from error
+            self._resources = stack.pop_all()
+        self.granted = Mode(layout.pixel_format.encoding, layout.width, layout.height, fps)
 
     @classmethod
     def listings(cls) -> list[Listing]:
-        """One that cannot be opened is listed too, with the reason as its description."""
+        """A camera that cannot be opened is listed too, with the reason as its description."""
         found = []
         for path in video_paths():
             with contextlib.suppress(InputError):
@@ -67,7 +74,7 @@ class V4l2Device(Device):
         try:
             return self._stream.grab(timeout)
         except OSError as error:
-            raise lost(self._handle.path, error) from error
+            raise as_device_lost(self._handle.path, error) from error
 
     def controls(self) -> list[Control]:
         return self._controls.describe()
@@ -77,8 +84,8 @@ class V4l2Device(Device):
 
     def close(self) -> None:
         # Stopping a USB camera that has hung waits out the driver's timeouts, which are seconds long.
-        close_in_background(self._release, "v4l2-close", _CLOSING_TIME)
+        close_in_background(self._release, "v4l2-close", CLOSE_TIMEOUT)
 
     def _release(self) -> None:
         with contextlib.suppress(OSError):
-            self._opened.close()
+            self._resources.close()

@@ -10,7 +10,9 @@ from omnivision_ros.sources.device import FrameDroppedError
 from omnivision_ros.support.errors import InputError
 
 
-class Reading(NamedTuple):
+class FourccFormat(NamedTuple):
+    """The encoding that one of V4L2's four-character codes stands for."""
+
     encoding: str
     shift: int = 0  # bits by which a 16-bit value falls short of full scale
 
@@ -22,8 +24,8 @@ class Reading(NamedTuple):
         """V4L2 puts the bits at the bottom, but Jetson's drivers put them at the top under the same name."""
         return BitDepth(16 - self.shift, 16)
 
-    def gives(self, encoding: str) -> bool:
-        """Whether that is this encoding, under any of its names."""
+    def is_encoding(self, encoding: str) -> bool:
+        """Whether it is this encoding, under any of the encoding's names."""
         return encoding == self.encoding or (encoding in FORMATS and FORMATS[encoding] == FORMATS.get(self.encoding))
 
 
@@ -38,31 +40,32 @@ _BAYER = {  # at 8, 16, 14, 12 and 10 bits
     "bggr": ("BA81", "BYR2", "BG14", "BG12", "BG10"),
 }
 _GREY = ("GREY", "Y16 ", "Y14 ", "Y12 ", "Y10 ")
-_DEPTHS = ((8, 0), (16, 0), (16, 2), (16, 4), (16, 6))
+_DEPTHS = ((8, 0), (16, 0), (16, 2), (16, 4), (16, 6))  # the encoding's bits and the shift, for each of those codes
+_JPEG_START, _JPEG_END = b"\xff\xd8", b"\xff\xd9"
 _BY_LETTERS = {
-    "YUYV": Reading("yuv422_yuy2"),
-    "UYVY": Reading("yuv422"),
-    **dict.fromkeys(("NV12", "NM12"), Reading("nv12")),
-    **dict.fromkeys(("NV21", "NM21"), Reading("nv21")),
-    "BGR3": Reading("bgr8"),
-    "RGB3": Reading("rgb8"),
-    **dict.fromkeys(("AR24", "XR24", "BGR4"), Reading("bgra8")),
-    **dict.fromkeys(("AB24", "XB24"), Reading("rgba8")),
+    "YUYV": FourccFormat("yuv422_yuy2"),
+    "UYVY": FourccFormat("yuv422"),
+    **dict.fromkeys(("NV12", "NM12"), FourccFormat("nv12")),
+    **dict.fromkeys(("NV21", "NM21"), FourccFormat("nv21")),
+    "BGR3": FourccFormat("bgr8"),
+    "RGB3": FourccFormat("rgb8"),
+    **dict.fromkeys(("AR24", "XR24", "BGR4"), FourccFormat("bgra8")),
+    **dict.fromkeys(("AB24", "XB24"), FourccFormat("rgba8")),
     **{
-        codes[depth]: Reading(f"bayer_{order}{bits}", shift)
+        codes[depth]: FourccFormat(f"bayer_{order}{bits}", shift)
         for depth, (bits, shift) in enumerate(_DEPTHS)
         for order, codes in _BAYER.items()
     },
-    **dict.fromkeys(("MJPG", "JPEG"), Reading(COMPRESSED)),
-    **{code: Reading(f"mono{bits}", shift) for code, (bits, shift) in zip(_GREY, _DEPTHS, strict=True)},
+    **dict.fromkeys(("MJPG", "JPEG"), FourccFormat(COMPRESSED)),
+    **{code: FourccFormat(f"mono{bits}", shift) for code, (bits, shift) in zip(_GREY, _DEPTHS, strict=True)},
 }
-READINGS = {fourcc(letters): reading for letters, reading in _BY_LETTERS.items()}  # the preferred first
+FOURCC_FORMATS = {fourcc(letters): pixel_format for letters, pixel_format in _BY_LETTERS.items()}  # the preferred first
 
 
-class Picture(NamedTuple):
+class BufferLayout(NamedTuple):
     """What the driver puts in each buffer."""
 
-    reading: Reading
+    pixel_format: FourccFormat
     width: int
     height: int
     steps: tuple[int, ...]  # bytes in a row of each plane that has memory of its own
@@ -72,23 +75,24 @@ class Picture(NamedTuple):
 
     def frame(self, planes: Sequence[bytes], stamp: float) -> Frame:
         """Raises `FrameDroppedError` unless the planes hold a whole image."""
-        data, step = planes[0], self.steps[0]
-        if self.reading.encoding == COMPRESSED:
+        data = planes[0]
+        step = self.steps[0]
+        if self.pixel_format.encoding == COMPRESSED:
             # A decoder would fill in the rest of a cut JPEG. Some cameras pad after the end marker.
-            end = data.rfind(b"\xff\xd9")
-            if not data.startswith(b"\xff\xd8") or end < 0:
+            end = data.rfind(_JPEG_END)
+            if not data.startswith(_JPEG_START) or end < 0:
                 raise FrameDroppedError(f"a JPEG of {len(data)} bytes lacks its start or its end")
-            return Frame.from_compressed(memoryview(data)[: end + 2], stamp)
+            return Frame.from_compressed(memoryview(data)[: end + len(_JPEG_END)], stamp)
         if len(planes) == 2:
-            data = self._joined(*planes)
+            data = self._join_planes(*planes)
         try:
-            frame = Frame.from_bytes(data, self.width, self.height, self.reading.encoding, step, stamp)
+            frame = Frame.from_bytes(data, self.width, self.height, self.pixel_format.encoding, step, stamp)
         except InputError as error:
             raise FrameDroppedError(str(error)) from error
-        frame = (self.depth or self.reading.new_depth()).at_full_scale(frame)
+        frame = (self.depth or self.pixel_format.new_depth()).at_full_scale(frame)
         return in_video_range(frame, self.is_full_range, self.weights)
 
-    def _joined(self, luma: bytes, chroma: bytes) -> bytes:
+    def _join_planes(self, luma: bytes, chroma: bytes) -> bytes:
         step, chroma_step = self.steps
         rows = self.height // 2
         if len(luma) < step * self.height or len(chroma) < chroma_step * rows:

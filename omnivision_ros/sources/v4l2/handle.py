@@ -9,35 +9,37 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from omnivision_ros.sources.c_functions import decoded
 from omnivision_ros.sources.device import DeviceLostError
 from omnivision_ros.sources.v4l2 import abi
 from omnivision_ros.support.errors import InputError
 
 DEV = Path("/dev")
-_VIDEO_MAJOR = 81
-_GONE = (errno.ENODEV, errno.ENXIO, errno.ESHUTDOWN)
-
-
-def text(raw: bytes) -> str:
-    return raw.partition(b"\0")[0].decode(errors="replace")
+_VIDEO_MAJOR = 81  # the kernel's major device number for Video4Linux
+_UNPLUGGED_ERRORS = (errno.ENODEV, errno.ENXIO, errno.ESHUTDOWN)
 
 
 def video_paths() -> list[str]:
-    numbered = [path for path in DEV.glob("video*") if path.name[5:].isdecimal()]
-    return [str(path) for path in sorted(numbered, key=lambda path: int(path.name[5:]))]
+    """The device files /dev/videoN, in the order of their numbers."""
+    numbers = {path: path.name.removeprefix("video") for path in DEV.glob("video*")}
+    numbered = [path for path, number in numbers.items() if number.isdecimal()]
+    return [str(path) for path in sorted(numbered, key=lambda path: int(numbers[path]))]
 
 
-def lasting_path(path: str) -> str:
+def persistent_path(path: str) -> str:
     """The link by which udev names a camera whatever its number, if there is one."""
     links = sorted((DEV / "v4l" / "by-id").glob("*"))
     return next((str(link) for link in links if os.path.realpath(link) == os.path.realpath(path)), path)
 
 
-def lost(path: str, error: OSError) -> DeviceLostError:
-    """Why a camera cannot be used for now. Even a refusal may pass: udev grants access just after the file appears."""
+def as_device_lost(path: str, error: OSError) -> DeviceLostError:
+    """Explain why a camera cannot be used for now.
+
+    Even a denied permission may be temporary, since udev grants access just after the file appears.
+    """
     if error.errno == errno.ENOENT:
         return DeviceLostError("no such device: is the camera plugged in?")
-    if error.errno in _GONE:
+    if error.errno in _UNPLUGGED_ERRORS:
         return DeviceLostError("the camera is unplugged")
     if error.errno in (errno.EACCES, errno.EPERM):
         return DeviceLostError(
@@ -63,7 +65,7 @@ class Handle:
                 raise InputError("not a V4L2 device; `omnivision cameras` lists those that are")
             self.fd = os.open(path, os.O_RDWR | os.O_NONBLOCK)
         except OSError as error:
-            raise lost(path, error) from error
+            raise as_device_lost(path, error) from error
         try:
             self._identify()
         except BaseException:
@@ -71,17 +73,17 @@ class Handle:
             raise
 
     def _identify(self) -> None:
-        about = abi.Capability()
-        self.attempt(abi.VIDIOC_QUERYCAP, about)
+        capability = abi.Capability()
+        self.try_call(abi.VIDIOC_QUERYCAP, capability)
         # `capabilities` covers all files of one camera, including the one that gives only metadata.
-        able = about.device_caps if about.capabilities & abi.CAP_DEVICE_CAPS else about.capabilities
-        if not able & (abi.CAP_VIDEO_CAPTURE | abi.CAP_VIDEO_CAPTURE_MPLANE) or not able & abi.CAP_STREAMING:
+        flags = capability.device_caps if capability.capabilities & abi.CAP_DEVICE_CAPS else capability.capabilities
+        if not flags & (abi.CAP_VIDEO_CAPTURE | abi.CAP_VIDEO_CAPTURE_MPLANE) or not flags & abi.CAP_STREAMING:
             raise InputError(
                 "not a video capture device (a USB camera's second file holds only metadata); "
                 "`omnivision cameras` lists those that are"
             )
-        self.description = f"{text(about.card)} ({text(about.driver)}, {text(about.bus_info)})"
-        self.multiplanar = not able & abi.CAP_VIDEO_CAPTURE
+        self.description = f"{decoded(capability.card)} ({decoded(capability.driver)}, {decoded(capability.bus_info)})"
+        self.multiplanar = not flags & abi.CAP_VIDEO_CAPTURE
         self.buffer_type = abi.BUF_TYPE_VIDEO_CAPTURE_MPLANE if self.multiplanar else abi.BUF_TYPE_VIDEO_CAPTURE
 
     def call(self, request: int, argument: Any) -> None:
@@ -89,27 +91,28 @@ class Handle:
         try:
             fcntl.ioctl(self.fd, request, argument)
         except OSError as error:
-            if error.errno in _GONE:
-                raise lost(self.path, error) from error
+            if error.errno in _UNPLUGGED_ERRORS:
+                raise as_device_lost(self.path, error) from error
             raise
 
-    def attempt(self, request: int, argument: Any) -> bool:
-        """As `call`, for what a driver need not support."""
+    def try_call(self, request: int, argument: Any) -> bool:
+        """Like `call`, for a request that a driver need not support. Returns whether it worked."""
         try:
             self.call(request, argument)
         except OSError:
             return False
         return True
 
-    def each(self, request: int, structure: Any, **fields: int) -> Iterator[Any]:
+    def enumerate_entries(self, request: int, structure: Any, **fields: int) -> Iterator[Any]:
         """The entries of one of the driver's numbered lists."""
         for index in itertools.count():
             entry = structure(index=index, **fields)
-            if not self.attempt(request, entry):
+            if not self.try_call(request, entry):
                 return
             yield entry
 
     def close(self) -> None:
         if self.fd >= 0:
-            fd, self.fd = self.fd, -1
+            fd = self.fd
+            self.fd = -1
             os.close(fd)

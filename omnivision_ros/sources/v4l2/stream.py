@@ -10,16 +10,17 @@ from typing import Any
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.sources.device import DeviceLostError, FrameDroppedError
 from omnivision_ros.sources.v4l2 import abi
-from omnivision_ros.sources.v4l2.formats import Picture
+from omnivision_ros.sources.v4l2.formats import BufferLayout
 from omnivision_ros.sources.v4l2.handle import Handle
 
-BUFFERS = 4
+BUFFERS = 4  # frames in the ring; only the newest is used, so a few are enough
 _LONGEST_EXPOSURE = 1.0  # seconds by which the first frame may predate the stream
 
 
 def capture_time(buffer: abi.Buffer, started: float) -> float:
     """A buffer's stamp on the clock of `time.time()`, or now if the driver gave none that can be true."""
-    now, monotonic = time.time(), time.monotonic()
+    now = time.time()
+    monotonic = time.monotonic()
     stamp = buffer.timestamp.tv_sec + buffer.timestamp.tv_usec / 1e6
     is_monotonic = buffer.flags & abi.BUF_FLAG_TIMESTAMP_MASK == abi.BUF_FLAG_TIMESTAMP_MONOTONIC
     return now - (monotonic - stamp) if is_monotonic and started - _LONGEST_EXPOSURE < stamp <= monotonic else now
@@ -28,11 +29,11 @@ def capture_time(buffer: abi.Buffer, started: float) -> float:
 class Stream:
     """Streaming from construction to `close`. Failed calls raise `OSError`."""
 
-    def __init__(self, handle: Handle, picture: Picture) -> None:
+    def __init__(self, handle: Handle, layout: BufferLayout) -> None:
         self._handle = handle
-        self._picture = picture
+        self._layout = layout
         self._memory: list[list[mmap.mmap]] = []  # by buffer, then plane
-        self._fault = ""  # of a frame that has yet to be reported
+        self._drop_reason = ""  # of a frame that has yet to be reported
         self._poll = select.poll()
         self._poll.register(handle.fd, select.POLLIN)
         self._started = time.monotonic()
@@ -47,47 +48,50 @@ class Stream:
         ring = abi.RequestBuffers(count=BUFFERS, type=handle.buffer_type, memory=abi.MEMORY_MMAP)
         handle.call(abi.VIDIOC_REQBUFS, ring)
         for index in range(ring.count):
-            buffer, planes = self._blank(index)
+            buffer, planes = self._new_buffer(index)
             handle.call(abi.VIDIOC_QUERYBUF, buffer)
-            places = [(plane.length, plane.m.mem_offset) for plane in planes] or [(buffer.length, buffer.m.offset)]
+            mappings = [(plane.length, plane.m.mem_offset) for plane in planes] or [(buffer.length, buffer.m.offset)]
             self._memory.append([])
-            for length, offset in places:
+            for length, offset in mappings:
                 self._memory[index].append(mmap.mmap(handle.fd, length, offset=offset))
             handle.call(abi.VIDIOC_QBUF, buffer)
         handle.call(abi.VIDIOC_STREAMON, ctypes.c_int32(handle.buffer_type))
 
-    def _blank(self, index: int = 0) -> tuple[abi.Buffer, Any]:
+    def _new_buffer(self, index: int = 0) -> tuple[abi.Buffer, Any]:
         """A buffer's description, and the planes that it points to, which must live as long."""
         buffer = abi.Buffer(index=index, type=self._handle.buffer_type, memory=abi.MEMORY_MMAP)
         if not self._handle.multiplanar:
             return buffer, ()
-        planes = (abi.Plane * len(self._picture.steps))()
-        buffer.m.planes, buffer.length = ctypes.addressof(planes), len(planes)
+        planes = (abi.Plane * len(self._layout.steps))()
+        buffer.m.planes = ctypes.addressof(planes)
+        buffer.length = len(planes)
         return buffer, planes
 
     def grab(self, timeout: float) -> Frame | None:
         deadline = time.monotonic() + timeout
-        self._report_fault()
-        frame, was_full = self._take(timeout)
+        self._report_drop()
+        frame, was_full = self._drain(timeout)
         if was_full:
             # With no buffer free the driver has been dropping frames, so even the last one here may be old.
-            frame = self._take(deadline - time.monotonic())[0] or frame
+            fresh, _ = self._drain(deadline - time.monotonic())
+            frame = fresh or frame
         if frame is None:
-            self._report_fault()
+            self._report_drop()
         return frame
 
-    def _report_fault(self) -> None:
-        fault, self._fault = self._fault, ""
+    def _report_drop(self) -> None:
+        fault = self._drop_reason
+        self._drop_reason = ""
         if fault:
             raise FrameDroppedError(fault)
 
-    def _take(self, timeout: float) -> tuple[Frame | None, bool]:
+    def _drain(self, timeout: float) -> tuple[Frame | None, bool]:
         """Empty the ring. Returns its newest whole frame, and whether it was full."""
         events = self._poll.poll(1000 * max(timeout, 0.0))
         filled: list[tuple[abi.Buffer, Any]] = []
         with contextlib.suppress(BlockingIOError):
             while len(filled) < len(self._memory):
-                buffer, planes = self._blank()
+                buffer, planes = self._new_buffer()
                 self._handle.call(abi.VIDIOC_DQBUF, buffer)
                 filled.append((buffer, planes))
         if not filled and any(event & ~select.POLLIN for _, event in events):
@@ -95,7 +99,7 @@ class Stream:
         frame = None
         for buffer, planes in reversed(filled):
             if buffer.flags & abi.BUF_FLAG_ERROR:
-                self._fault = f"the driver flagged frame {buffer.sequence} as faulty"
+                self._drop_reason = f"the driver flagged frame {buffer.sequence} as faulty"
             elif frame is None:
                 frame = self._copy(buffer, planes)
             self._handle.call(abi.VIDIOC_QBUF, buffer)
@@ -105,9 +109,9 @@ class Stream:
         spans = [(plane.data_offset, plane.bytesused) for plane in planes] or [(0, buffer.bytesused)]
         data = [memory[start:end] for memory, (start, end) in zip(self._memory[buffer.index], spans, strict=True)]
         try:
-            return self._picture.frame(data, capture_time(buffer, self._started))
+            return self._layout.frame(data, capture_time(buffer, self._started))
         except FrameDroppedError as error:
-            self._fault = str(error)
+            self._drop_reason = str(error)
             return None
 
     def close(self) -> None:

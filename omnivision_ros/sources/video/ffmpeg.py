@@ -25,8 +25,9 @@ END_OF_FILE = -int.from_bytes(b"EOF ", "little")
 LOG_ERROR = 16
 PACKET_CORRUPT, PACKET_DISCARD = 2, 4
 INTRA = 1  # the type of a picture that needs no other
-_OLDEST = 58  # libavformat's major version in FFmpeg 4
-_MOST_REMARKS = 1000
+# The major version of libavformat in each release of FFmpeg that moved a field that we read.
+_FFMPEG_4, _FFMPEG_6, _FFMPEG_8 = 58, 60, 62
+_MOST_LOG_LINES = 1000  # that are kept from one call, since a damaged file can cause any number
 
 
 class Packet(Structure):
@@ -34,6 +35,10 @@ class Packet(Structure):
         ("buf", c_void_p), ("pts", c_int64), ("dts", c_int64), ("data", c_void_p), ("size", c_int),
         ("stream_index", c_int), ("flags", c_int),
     )  # fmt: skip
+
+
+class CodecParameters(Structure):
+    _fields_ = (("codec_type", c_int), ("codec_id", c_int))
 
 
 class FormatContext(Structure):
@@ -84,11 +89,11 @@ _SIGNATURES = {
 
 @functools.cache
 def library() -> ctypes.CDLL:
-    """A library's handle also finds the functions of those that it links to."""
+    """Open OpenCV's extension module. A library's handle also finds the functions of those that it links to."""
     module = Path(cv2.__file__)
     for path in [module] if module.suffix == ".so" else module.parent.rglob("cv2*.so"):
         ffmpeg = ctypes.CDLL(str(path))
-        if all(hasattr(ffmpeg, name) for name in _SIGNATURES) and ffmpeg.avformat_version() >> 16 >= _OLDEST:
+        if all(hasattr(ffmpeg, name) for name in _SIGNATURES) and ffmpeg.avformat_version() >> 16 >= _FFMPEG_4:
             for name, signature in _SIGNATURES.items():
                 declare(getattr(ffmpeg, name), signature)
             atexit.register(ffmpeg.av_log_set_callback, ffmpeg.av_log_default_callback)
@@ -96,7 +101,7 @@ def library() -> ctypes.CDLL:
     raise InputError("video needs an OpenCV that links FFmpeg 4 or later, as python3-opencv and pip's wheels do")
 
 
-def _version() -> int:
+def _major_version() -> int:
     return int(library().avformat_version() >> 16)
 
 
@@ -106,77 +111,88 @@ def _structure(*fields: tuple[str, Any]) -> Any:
 
 @functools.cache
 def frame_type() -> Any:
-    """`AVFrame`."""
+    """The leading fields of `AVFrame`."""
+    key_frame = [("key_frame", c_int)] if _major_version() < _FFMPEG_8 else []
     return _structure(
         ("data", c_void_p * 8), ("linesize", c_int * 8), ("extended_data", c_void_p), ("width", c_int),
-        ("height", c_int), ("nb_samples", c_int), ("format", c_int), *[("key_frame", c_int)] * (_version() < 62),
+        ("height", c_int), ("nb_samples", c_int), ("format", c_int), *key_frame,
         ("pict_type", c_int), ("sample_aspect_ratio", Rational), ("pts", c_int64),
     )  # fmt: skip
 
 
 @functools.cache
 def stream_type() -> Any:
-    """`AVStream`. Before FFmpeg 6, the codec's parameters came late in it, after a whole packet."""
-    number, private, parameters = [("index", c_int), ("id", c_int)], ("priv_data", c_void_p), ("codecpar", c_void_p)
+    """The leading fields of `AVStream`. Before FFmpeg 6, the codec's parameters came late, after a whole packet."""
+    ids = [("index", c_int), ("id", c_int)]
+    private = "priv_data", c_void_p
+    parameters = "codecpar", c_void_p
     times = [("time_base", Rational), ("start_time", c_int64), ("duration", c_int64), ("nb_frames", c_int64)]
-    if _version() >= 60:
-        return _structure(("av_class", c_void_p), *number, parameters, private, *times)
-    is_oldest = _version() == _OLDEST
+    if _major_version() >= _FFMPEG_6:
+        return _structure(("av_class", c_void_p), *ids, parameters, private, *times)
+    is_ffmpeg_4 = _major_version() == _FFMPEG_4
+    codec = [("codec", c_void_p)] if is_ffmpeg_4 else []
+    encoder_configuration = [("encoder_configuration", c_void_p)] if is_ffmpeg_4 else []
     packet = _structure(
         *Packet._fields_, ("side_data", c_void_p), ("side_data_elems", c_int), ("duration", c_int64), ("pos", c_int64),
-        *([("convergence", c_int64)] if is_oldest else [("opaque", c_void_p * 2), ("time_base", Rational)]),
+        *([("convergence", c_int64)] if is_ffmpeg_4 else [("opaque", c_void_p * 2), ("time_base", Rational)]),
     )  # fmt: skip
     return _structure(
-        *number, *[("codec", c_void_p)] * is_oldest, private, *times, ("disposition", c_int), ("discard", c_int),
+        *ids, *codec, private, *times, ("disposition", c_int), ("discard", c_int),
         ("sample_aspect_ratio", Rational), ("metadata", c_void_p), ("avg_frame_rate", Rational),
         ("attached_pic", packet), ("side_data", c_void_p), ("nb_side_data", c_int), ("event_flags", c_int),
-        ("r_frame_rate", Rational), *[("encoder_configuration", c_void_p)] * is_oldest, parameters,
+        ("r_frame_rate", Rational), *encoder_configuration, parameters,
     )  # fmt: skip
 
 
-class Remark(NamedTuple):
+class LogLine(NamedTuple):
     """A line of FFmpeg's log, with its numbers not filled in."""
 
     level: int
     text: bytes
-    speaker: int  # the address of the reader or decoder that it comes from
+    context: int  # the address of the reader or decoder that it comes from
 
 
-_listener = threading.local()
+_capture = threading.local()
 
 
 @ctypes.CFUNCTYPE(None, c_void_p, c_int, c_char_p)  # type: ignore[untyped-decorator]
-def _hear(speaker: int, level: int, text: bytes) -> None:
-    remarks = getattr(_listener, "remarks", None)
-    if remarks is not None and len(remarks) < _MOST_REMARKS:
-        remarks.append(Remark(level, text, speaker))
+def _on_log(context: int, level: int, text: bytes) -> None:
+    log = getattr(_capture, "log", None)
+    if log is not None and len(log) < _MOST_LOG_LINES:
+        log.append(LogLine(level, text, context))
 
 
 @contextmanager
-def _keeping_interrupts() -> Iterator[None]:
-    """Ctrl-C may strike inside `_hear`, and ctypes passes no exception on from there."""
+def _passing_on_interrupts() -> Iterator[None]:
+    """Ctrl-C may strike inside `_on_log`, and ctypes passes no exception on from there."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    usual, interrupts = sys.unraisablehook, list[BaseException]()
-    sys.unraisablehook = lambda lost: (
-        interrupts.append(lost.exc_value) if isinstance(lost.exc_value, KeyboardInterrupt) else usual(lost)
-    )
+    usual_hook = sys.unraisablehook
+    interrupts: list[BaseException] = []
+
+    def keep_interrupt(unraisable: Any) -> None:
+        if isinstance(unraisable.exc_value, KeyboardInterrupt):
+            interrupts.append(unraisable.exc_value)
+        else:
+            usual_hook(unraisable)
+
+    sys.unraisablehook = keep_interrupt
     try:
         yield
     finally:
-        sys.unraisablehook = usual
+        sys.unraisablehook = usual_hook
     if interrupts:
         raise interrupts[0]
 
 
 @contextmanager
-def listening() -> Iterator[list[Remark]]:
-    """What FFmpeg logs in this thread meanwhile. Damage that it conceals shows nowhere else in every version."""
-    library().av_log_set_callback(_hear)  # each time, since OpenCV may put its own back
-    _listener.remarks = remarks = list[Remark]()
+def capturing_log() -> Iterator[list[LogLine]]:
+    """Collect what FFmpeg logs in this thread. The log is the only sign of concealed damage that all versions give."""
+    library().av_log_set_callback(_on_log)  # each time, since OpenCV may put its own back
+    _capture.log = log = list[LogLine]()
     try:
-        with _keeping_interrupts():
-            yield remarks
+        with _passing_on_interrupts():
+            yield log
     finally:
-        _listener.remarks = None
+        _capture.log = None
