@@ -20,6 +20,7 @@ from omnivision_ros.sources.bags.salvage import salvage
 
 SCENES = [play(FIELD, index * PERIOD) for index in range(12)]
 IMAGES = [render(scene) for scene in SCENES]
+YUYV_MESSAGES = [image_message(index, image, "yuyv") for index, image in enumerate(IMAGES)]
 KINDS = [
     ("mcap", None), ("mcap", "STORAGE"), ("mcap", "MESSAGE"), ("mcap", "FILE"),
     ("sqlite3", None), ("sqlite3", "MESSAGE"), ("sqlite3", "FILE"),
@@ -44,15 +45,28 @@ def assert_stamps_and_poses_are_true(lines):
     assert all(is_at(pose_in(line), scene.pose) for line, scene in zip(lines, SCENES, strict=False))
 
 
+def assert_are_the_first_images(frames, count):
+    """Bit for bit and to the nanosecond, for a bag that was written in YUYV."""
+    assert [frame.exact_stamp for frame in frames] == [stamp_at(index) for index in range(count)]
+    for frame, message in zip(frames, YUYV_MESSAGES, strict=False):
+        assert (frame.encoding, frame.height, frame.step) == ("yuyv", message.height, message.step) and frame.is_timed
+        assert np.array_equal(frame.data, message.data)
+
+
+def write_yuyv_bag(path, count, storage, compression):
+    messages = [("/image_raw", message) for message in YUYV_MESSAGES[:count]]
+    return write_messages(path, messages, storage, compression)
+
+
 def data_file(bag):
     return bag if bag.is_file() else next(path for path in bag.iterdir() if path.name != "metadata.yaml")
 
 
 @pytest.mark.parametrize(("storage", "compression"), KINDS)
-def test_every_kind_of_bag_is_read_whole(run, tmp_path, storage, compression):
-    lines = run(write_bag(tmp_path / "play.bag", IMAGES[:4], "yuyv", storage, compression)).lines
-    assert len(lines) == 4
-    assert_stamps_and_poses_are_true(lines)
+def test_every_kind_of_bag_is_read_whole(tmp_path, storage, compression):
+    frames, notices = read_frames(write_yuyv_bag(tmp_path / "play.bag", 4, storage, compression))
+    assert_are_the_first_images(frames, 4)
+    assert not notices
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
@@ -64,21 +78,29 @@ def test_a_split_bag_with_no_metadata_is_read_in_order(run, tmp_path, storage):
     lines = run(bag).lines
     assert len(lines) == 12
     assert_stamps_and_poses_are_true(lines)
-    assert len(run(next(bag.glob("split_0.*"))).lines) == 1
+    frames, _ = read_frames(next(bag.glob("split_0.*")))
+    assert len(frames) == 1
 
 
 @pytest.mark.parametrize(("storage", "compression"), [kind for kind in KINDS if kind[1] != "BZ2"])
-def test_a_bag_cut_off_by_a_power_loss_gives_every_whole_frame(run, tmp_path, storage, compression):
-    bag = write_bag(tmp_path / "play.bag", IMAGES, "yuyv", storage, compression)
+def test_a_bag_cut_off_by_a_power_loss_gives_every_whole_frame(tmp_path, storage, compression):
+    bag = write_yuyv_bag(tmp_path / "play.bag", 12, storage, compression)
     file = data_file(bag)
     cut = file.read_bytes()[: file.stat().st_size * 7 // 8]  # in the middle of the eleventh frame
     file.write_bytes(cut)
     if bag.is_dir():
         (bag / "metadata.yaml").unlink()
-    outcome = run(bag)
-    assert len(outcome.lines) == 10 and "was not closed properly" in outcome.error
+    frames, notices = read_frames(bag)
+    assert_are_the_first_images(frames, 10)
+    assert "was not closed properly" in notices and file.read_bytes() == cut
+
+
+def test_the_command_runs_on_a_bag_that_was_cut_off_and_says_so(run, tmp_path):
+    file = data_file(write_yuyv_bag(tmp_path / "bag", 4, "mcap", None))
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 7 // 8])
+    outcome = run(file.parent)
+    assert len(outcome.lines) == 3 and "was not closed properly" in outcome.error
     assert_stamps_and_poses_are_true(outcome.lines)
-    assert file.read_bytes() == cut
 
 
 @pytest.mark.parametrize("filling", [b"\0", b"\xa7"], ids=["zeros", "junk"])

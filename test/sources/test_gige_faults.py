@@ -170,7 +170,7 @@ def test_absent_camera_counts_as_lost(network):
 def test_camera_in_use_counts_as_lost_and_its_user_is_undisturbed(camera):
     camera.start()
     with open_mono8() as device:
-        with pytest.raises(DeviceLostError, match="in use by another program"):
+        with releasing_in_background(), pytest.raises(DeviceLostError, match="in use by another program"):
             GigeDevice(ADDRESS, Request(encoding="rgb8"))
         assert whole_frames(device, 3)[0][-1].encoding == "mono8"
 

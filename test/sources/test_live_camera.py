@@ -16,7 +16,7 @@ from omnivision_ros.sources.source import Dropped, Notice, Outage
 from omnivision_ros.support.errors import InputError
 
 IMAGE = render()
-FLOOR_RANGES = np.hypot(*RIG.floor_map().T).T
+BEYOND_FLOOR = np.ascontiguousarray(~(np.hypot(*RIG.floor_map().T).T < 6), np.uint8)
 
 
 class FakeTime:
@@ -73,7 +73,7 @@ class FakeDevice(Device):
         image = cv2.convertScaleAbs(IMAGE, alpha=gain)
         self.frames = self.frames + 1
         if self.surround is not None:
-            image[~(FLOOR_RANGES < 6)] = self.surround
+            cv2.copyTo(np.full_like(image, self.surround), BEYOND_FLOOR, image)
         return Frame.from_bgr(image, self.frames * PERIOD)
 
     def controls(self):
