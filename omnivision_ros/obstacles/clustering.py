@@ -25,7 +25,6 @@ _SEAM_TOLERANCE = 0.004  # rad, by which the first ray's point may lie on the ot
 _RANGE_NOISE = 0.7  # pixels of error in a foot's position
 _MAX_HIDDEN_GAP = 0.8  # robot diameters between two points of one cluster, when a mirror post hides what is between
 _OCCLUDER_MARGIN = 0.1  # m by which something must be nearer to occlude an obstacle
-_MAX_SPAN = 2.5  # rad; it keeps the width of something that touches the robot finite
 _MEDIAN_DEPTH = 0.85  # radii from the median point of a circle's near side to its centre: about cos(30 degrees)
 _MAX_SIDE_OFFSET = 0.9  # radii; at a circle's very side, a point says nothing about the centre's range
 _SHAPE_SIGMA_ALONG, _SHAPE_SIGMA_ACROSS = 0.03, 0.02  # m of error in the centre, since no robot is quite round
@@ -118,7 +117,7 @@ def _fit_body(scan: _Scan, part: Array, body: BodyRecord) -> None:
     span = part[-1, _BEARING] - part[0, _BEARING] + scan.step
     bearing = (part[-1, _BEARING] + part[0, _BEARING]) / 2
     surface_range = _median(part[:, _RANGE], scan.scratch[0])
-    sine = math.sin(min(span, _MAX_SPAN) / 2)
+    sine = math.sin(span / 2)
     width = 2 * sine * min(surface_range / (1 - _MEDIAN_DEPTH * sine), surface_range + scan.diameter / 2)
     is_robot_sized = is_right_occluded or is_left_occluded or width > WHOLE_ROBOT * scan.diameter
     radius = scan.diameter / 2 if is_robot_sized else width / 2

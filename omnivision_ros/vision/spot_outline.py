@@ -30,10 +30,8 @@ from omnivision_ros.vision.label_image import LabelledFrame, is_usable
 
 _INITIAL_SIZE = 0.8  # of the ball's, at which the fit starts
 _MIN_INLIER_SHARES = (0.3, 0.55, 0.55)  # after each round of fitting
-_MIN_FILLED_SHARE = 0.4  # of the inside that must stand out; a ring of white line has less
 
 _INNER_RADIUS, _OUTER_RADIUS = 0.3, 0.65  # alternate spokes sample the inside at these
-_FILL_STEPS = 4  # the spokes take turns to test so many steps of the inside for being filled
 _BACKGROUND_RADIUS = 1.7  # where the floor's colour is sampled
 _SURROUNDINGS_RADIUS = 1.6  # where the classes round the fitted spot are sampled
 _OUTSIDE_RADIUS = 1.45  # beyond this, a profile is clear of the outline's blur
@@ -51,8 +49,7 @@ class _Trace(NamedTuple):
 
     ellipse: Ellipse
     inlier_share: float  # of the spokes whose edge lies on the ellipse
-    filled_share: float  # of the inside that stands out from the floor
-    bright_share: float  # of the outside that does so too, as a line that runs on does
+    bright_share: float  # of the outside that stands out from the floor too, as a line that runs on does
     contrast: float
 
 
@@ -104,7 +101,7 @@ def _trace(frame: LabelledFrame, ellipse: Ellipse, scratch: Scratch) -> _Trace:
     profile, edges = scratch.profile, scratch.edges
     background = _background(frame, ellipse, scratch.values)
     lit_excess, cb_weight, cr_weight = _foreground(frame, ellipse, background, scratch.values[0])
-    filled_share = bright_share = 0.0
+    bright_share = 0.0
     for k in range(SPOKES):
         outside = 0.0
         for j in range(FIRST_STEP, STEPS):
@@ -114,10 +111,9 @@ def _trace(frame: LabelledFrame, ellipse: Ellipse, scratch: Scratch) -> _Trace:
             profile[j] = max(brightness, _TINT_WEIGHT * (cb_weight * cb + cr_weight * cr))
             outside = max(outside, brightness if j * STEP > _OUTSIDE_RADIUS else 0.0)
         edges[k] = edge_radius(profile, _EDGE_LEVEL)
-        filled_share += (profile[FIRST_STEP + k % _FILL_STEPS] > _EDGE_LEVEL) / SPOKES
         bright_share += min(max(outside - _BRIGHT_FROM, 0.0) / _BRIGHT_RAMP, 1.0) / SPOKES
     fitted, inlier_share = fit_ellipse(ellipse, edges, order_statistic(edges, SPOKES // 2))
-    return _Trace(fitted, inlier_share, filled_share, bright_share, lit_excess / (background.luma + _CONTRAST_OFFSET))
+    return _Trace(fitted, inlier_share, bright_share, lit_excess / (background.luma + _CONTRAST_OFFSET))
 
 
 @in_place
@@ -137,13 +133,11 @@ def _measure_surroundings(frame: LabelledFrame, spot: Ellipse, blob: BlobRecord)
 @in_place
 def fit_spot(frame: LabelledFrame, ball: Ellipse, angular_radius: float, scratch: Scratch, blob: BlobRecord) -> bool:
     """Fill in `blob` with the spot near `ball`, the image of a ball of `angular_radius` rad. False if there is none."""
-    trace = _Trace(scaled(ball, _INITIAL_SIZE), 0.0, 0.0, 0.0, 0.0)
+    trace = _Trace(scaled(ball, _INITIAL_SIZE), 0.0, 0.0, 0.0)
     for min_inlier_share in _MIN_INLIER_SHARES:
         trace = _trace(frame, trace.ellipse, scratch)
         if trace.inlier_share < min_inlier_share:
             return False
-    if trace.filled_share <= _MIN_FILLED_SHARE:
-        return False
     blob.width = 2 * angular_radius * tangential_length(trace.ellipse) / tangential_length(ball)
     blob.height = 2 * angular_radius * radial_length(trace.ellipse) / radial_length(ball)
     fill_geometry(frame.rays, trace.ellipse, blob)

@@ -7,11 +7,14 @@ from hypothesis import given
 from hypothesis.strategies import floats, integers, lists, tuples
 from staging import FIELD, POSE, SCENE, frame_of, pipeline
 
+from omnivision_ros.geometry.ego_motion import AT_REST
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.obstacles.clustering import BODY
 from omnivision_ros.obstacles.detector import ObstacleDetector
 from omnivision_ros.obstacles.scan import scan_ranges
+from omnivision_ros.obstacles.selection import _is_fragment
 from omnivision_ros.simulation.scene import Robot, Scene
-from omnivision_ros.vision.features import Features
+from omnivision_ros.vision.features import RADIAL_RESOLUTION, Features
 
 BEARINGS = np.linspace(-math.pi, math.pi, 360, endpoint=False)
 
@@ -128,3 +131,79 @@ def test_turning_the_robot_by_whole_rays_only_turns_the_obstacles(crowd, rays):
     before, after = (detector.process(scanned(*circles(crowd, 1e-3 + angle))) for angle in (0, turn))
     turned = [complex(obstacle.x, obstacle.y) * np.exp(1j * turn) for obstacle in before]
     assert_found(after, [(position.real, position.imag) for position in turned], 1e-3)
+
+
+def test_a_robot_that_is_half_behind_another_is_located_behind_it():
+    robots = [(2.0, 0.0, 0.25), (4.0, 0.5, 0.25)]
+    obstacles = ObstacleDetector(FIELD).process(scanned(*robots))
+    assert_found(obstacles, robots, 0.06)
+    assert max(obstacles).sigma_across > 0.06
+
+
+def test_a_thin_thing_counts_only_if_it_may_be_the_visible_part_of_a_robot():
+    detector = ObstacleDetector(FIELD)
+    assert len(detector.process(scanned((0.8, 0.0, 0.25), (1.5, 0.52, 0.085)))) == 2
+    assert detector.process(scanned((1.5, 0.52, 0.05))) == ()
+
+
+def test_a_single_ray_is_no_obstacle_even_where_it_is_wide_enough():
+    assert ObstacleDetector(FIELD).process(scanned((7.5, 0.0, 0.06))) == ()
+
+
+def test_a_mirror_post_does_not_cut_a_robot_in_two_but_open_floor_separates_two_things():
+    features = scanned((1.5, 0.0, 0.25))
+    is_blocked = np.abs(BEARINGS) < math.radians(3.5)
+    points = features.obstacle_points[~is_blocked[features.clear_ranges < 12]]
+    blocked = replace(
+        features, obstacle_points=points, clear_ranges=np.where(is_blocked, np.nan, features.clear_ranges)
+    )
+    (obstacle,) = ObstacleDetector(FIELD).process(blocked)
+    assert obstacle.width == pytest.approx(0.5, abs=0.03)
+    things = [(2.0, -0.2, 0.1), (2.0, 0.2, 0.1)]
+    assert all(obstacle.width < 0.25 for obstacle in ObstacleDetector(FIELD).process(scanned(*things)))
+
+
+def test_the_error_grows_with_an_odd_width_and_with_the_robots_turn():
+    detector = ObstacleDetector(FIELD)
+    (robot,) = detector.process(scanned((3, 0, 0.25)))
+    (narrow,) = detector.process(scanned((3, 0, 0.1)))
+    (blurred,) = detector.process(scanned((3, 0, 0.25)), motion=AT_REST._replace(turn_rate=8.0))
+    assert narrow.sigma_along > 3 * robot.sigma_along and blurred.sigma_across > 1.5 * robot.sigma_across
+
+
+def test_a_point_just_across_the_seam_stays_with_its_robot():
+    features = scanned((-2, 0, 0.25))
+    features.obstacle_points[0, 1] = 1e-3
+    assert_found(ObstacleDetector(FIELD).process(features), [(-2, 0)], 0.03)
+
+
+def test_the_back_of_a_goals_side_is_no_obstacle_either():
+    detector, features = ObstacleDetector(FIELD), scanned((3.45, 1.06, 0.12))
+    assert [len(detector.process(features, pose)) for pose in (None, Pose(6.0, 0.0, 0.0))] == [1, 0]
+
+
+def test_a_far_robot_holds_together_although_its_ranges_are_coarse():
+    features = scanned((6, 0, 0.25))
+    features.obstacle_points[:, RADIAL_RESOLUTION] = 0.3
+    features.obstacle_points[::2, 0] += 0.3
+    (obstacle,) = ObstacleDetector(FIELD).process(features)
+    assert obstacle.width > 0.4
+
+
+def test_touching_things_of_unequal_width_are_cut_at_their_notch():
+    obstacles = ObstacleDetector(FIELD).process(scanned((2.0, -0.2, 0.2), (2.1, 0.28, 0.28)))
+    assert sorted(obstacle.width for obstacle in obstacles) == pytest.approx([0.4, 0.56], abs=0.05)
+
+
+def test_far_away_a_thing_needs_more_carpet_behind_it():
+    features = scanned((0, 6, 0.25))
+    by_depth = [replace(features, clear_ranges=features.clear_ranges.clip(0, 6 + depth)) for depth in (0.5, 1.2)]
+    assert [len(ObstacleDetector(FIELD).process(each)) for each in by_depth] == [0, 1]
+
+
+@pytest.mark.parametrize(("apart", "is_fragment"), [(0.2, True), (0.4, False)])
+def test_two_whole_robots_are_one_only_if_they_overlap_by_half(apart, is_fragment):
+    bodies = np.zeros(2, BODY)
+    bodies["x"] = 3, 3 + apart
+    bodies["width"] = 0.4, 0.5
+    assert _is_fragment(bodies, 0, 0.5) == is_fragment

@@ -68,9 +68,9 @@ def labelled(labels):
     return image
 
 
-def blobs_of(labels):
+def blobs_of(labels, rays=RIG.ray_table):
     image = labelled(labels)
-    frame = labelled_frame(Frame.black(RIG.width, RIG.height), image, RIG.ray_table)
+    frame = labelled_frame(Frame.black(RIG.width, RIG.height), image, rays)
     runs = run_kernels.allocate_runs(RIG.width, RIG.height)
     return Blobs(find_blobs(frame, runs[: run_kernels.find_runs(image, runs)]))
 
@@ -173,6 +173,20 @@ def test_an_orange_patch_that_touches_a_yellow_one_is_a_blob_of_its_own():
     labels[300:320, 400:440], labels[320:326, 410:416] = YELLOW, ORANGE
     blobs = blobs_of(labels)
     assert [(blob.colour, blob.pixels) for blob in blobs] == [(YELLOW, 836), (ORANGE, 36)]
+
+
+def test_a_speck_and_a_patch_above_the_horizon_are_no_blobs():
+    labels = np.zeros((RIG.height, RIG.width), np.uint8)
+    labels[300, 400:403], labels[320:326, 410:416] = ORANGE, BLUE
+    assert [blob.colour for blob in blobs_of(labels)] == [BLUE]
+    assert len(blobs_of(labels, RIG.ray_table * np.float32([1, 1, 1, 1, 1, -1]))) == 0
+
+
+def test_the_surroundings_of_a_large_patch_are_sampled_past_its_wider_fringe():
+    labels = np.full((RIG.height, RIG.width), GREEN, np.uint8)
+    cv2.circle(labels, (450, 300), 24, 0, -1)
+    cv2.circle(labels, (450, 300), 20, ORANGE, -1)
+    assert blobs_of(labels)[0].carpet_around == 1
 
 
 def test_a_frame_of_vivid_noise_gives_a_bounded_number_of_blobs_with_the_large_one_among_them(random):
