@@ -7,13 +7,15 @@ from omnivision_ros.geometry.central import CentralRig, Optics
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.support.compiled import Array
 
+_HORIZON = math.radians(89)  # from straight down: the range of a higher ray means nothing
+
 
 class Mounting(NamedTuple):
     """The defaults are those of a usual Middle Size robot."""
 
-    height: float = 0.75
-    robot_radius: float = 0.26
-    front: float = 0.0
+    height: float = 0.75  # m, of the viewpoint
+    robot_radius: float = 0.26  # m
+    front: float = 0.0  # rad: the robot's x axis in the image, from u toward v
     mirrored: bool = True
 
     def central_rig(self, optics: Optics, size: tuple[int, int]) -> CentralRig:
@@ -29,5 +31,5 @@ class Mounting(NamedTuple):
         )  # fmt: skip
 
     def floor_distance(self, angle: float) -> str:
-        """Where a ray so far from straight down lands, in words."""
-        return f"{self.height * math.tan(angle):.2f} m" if angle < math.radians(89) else "the horizon"
+        """Where a ray at `angle` from straight down meets the floor, in words."""
+        return f"{self.height * math.tan(angle):.2f} m" if angle < _HORIZON else "the horizon"

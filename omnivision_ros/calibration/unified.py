@@ -37,15 +37,17 @@ class Unified(NamedTuple):
     def _radii(self, angles: Array) -> tuple[Array, Array]:
         """Pixel radii, and the weights of the tangential terms."""
         ideal = np.sin(angles) / (np.cos(angles) + self.xi)
-        square = ideal * ideal
-        gain = polyval(square, (1, self.k1, self.k2, self.k3)) / polyval(square, (1, self.k4, self.k5, self.k6))
-        return self.fx * ideal * gain, self.fx * square
+        ideal_squared = ideal * ideal
+        gain = polyval(ideal_squared, (1, self.k1, self.k2, self.k3)) / polyval(
+            ideal_squared, (1, self.k4, self.k5, self.k6)
+        )
+        return self.fx * ideal * gain, self.fx * ideal_squared
 
     def pixels(self, points: Array) -> Array:
         """Where points (n, 3) of the optical frame appear."""
-        across, outward = polar(points)
-        radii, weights = self._radii(np.arctan2(across, points[:, 2]))
-        offsets = radii[:, None] * outward + weights[:, None] * tangential_shift(outward, self.p1, self.p2)
+        off_axis, radial = polar(points)
+        radii, weights = self._radii(np.arctan2(off_axis, points[:, 2]))
+        offsets = radii[:, None] * radial + weights[:, None] * tangential_shift(radial, self.p1, self.p2)
         return np.asarray(self.centre + offsets @ self.affine.T)
 
     def formula(self) -> Formula:
@@ -55,6 +57,6 @@ class Unified(NamedTuple):
             return Formula(self.centre, self.affine, angles, *self._radii(angles), (self.p1, self.p2))
 
     def equidistant_formula(self, coefficients: Array) -> Formula:
-        """This pinhole with the fisheye distortion of OpenCV, ROS and Kalibr in place of its own."""
+        """This pinhole with Kannala and Brandt's distortion, as OpenCV, ROS and Kalibr have it, in place of its own."""
         angles = np.linspace(0, np.pi, SAMPLES, endpoint=False)
         return Formula(self.centre, self.affine, angles, self.fx * angles * polyval(angles**2, (1, *coefficients)))

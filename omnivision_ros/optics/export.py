@@ -7,7 +7,7 @@ import numpy as np
 
 from omnivision_ros.support.compiled import Array
 
-_SIDES = 360
+_SIDES = 360  # of the polygon that stands in for each circle
 _BACKING = 0.005  # metres of material above the highest point
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
@@ -18,12 +18,13 @@ def as_csv(outline: Array) -> str:
 
 def as_stl(outline: Array) -> bytes:
     """A closed solid with a flat back, as binary STL in millimetres: the apex at the origin, and the axis along z."""
-    back = outline[:, 1].max() + _BACKING
-    radii, heights = 1e3 * np.vstack([outline, [outline[-1, 0], back], [0, back]]).T
+    outline_radii, outline_heights = outline.T
+    back = outline_heights.max() + _BACKING
+    radii, heights = 1e3 * np.vstack([outline, [outline_radii[-1], back], [0, back]]).T
     radii[0] = 0
-    turns = np.linspace(0, math.tau, _SIDES, endpoint=False)
+    angles = np.linspace(0, math.tau, _SIDES, endpoint=False)
     grid = np.dstack(
-        [np.outer(radii, np.cos(turns)), np.outer(radii, np.sin(turns)), np.outer(heights, np.ones(_SIDES))]
+        [np.outer(radii, np.cos(angles)), np.outer(radii, np.sin(angles)), np.outer(heights, np.ones(_SIDES))]
     )
     grid = grid.astype(np.float32) + np.float32(0)  # no negative zeros: readers join corners by their bytes
     beside = np.roll(grid, -1, axis=1)

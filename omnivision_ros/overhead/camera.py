@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from omnivision_ros.geometry.central import Optics
 from omnivision_ros.support.compiled import Array
 
-_STEP = 0.01  # m
+_STEP = 0.01  # m: of the forward differences
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +29,16 @@ class OverheadCamera:
         return np.column_stack([self.rotation[:, :2], self.translation + height * self.rotation[:, 2]])
 
     def to_pixels(self, points: ArrayLike, height: float = 0.0) -> Array:
-        """Where points (n, 2) at `height` appear. NaN beyond the lens's reach."""
+        """Where points (n, 2) at `height` appear. NaN beyond the lens's field of view."""
         matrix = self.homography(height)
         return self.optics.pixels(np.asarray(points, float) @ matrix[:, :2].T + matrix[:, 2])
 
     def to_field(self, pixels: ArrayLike, height: float = 0.0) -> Array:
         """Where the rays of pixels (n, 2) pass `height`. NaN where they don't."""
-        placed = self.optics.directions(np.asarray(pixels, float)) @ np.linalg.inv(self.homography(height)).T
-        return np.asarray(placed[:, :2] / np.where(placed[:, 2:] > 0, placed[:, 2:], np.nan))
+        homogeneous = self.optics.directions(np.asarray(pixels, float)) @ np.linalg.inv(self.homography(height)).T
+        return np.asarray(homogeneous[:, :2] / np.where(homogeneous[:, 2:] > 0, homogeneous[:, 2:], np.nan))
 
-    def local_map(self, u: float, v: float, height: float) -> Array:
-        """The matrix (2, 2) that turns small steps on the plane at `height`, from what a pixel sees, into pixels."""
+    def jacobian(self, u: float, v: float, height: float) -> Array:
+        """The derivatives (2, 2) of u and v by x and y, in px/m, where a pixel sees the plane at `height`."""
         here, along_x, along_y = self.to_pixels(self.to_field([[u, v]], height) + _STEP * np.eye(3, 2, -1), height)
         return np.column_stack([along_x - here, along_y - here]) / _STEP

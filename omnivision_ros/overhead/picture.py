@@ -13,28 +13,33 @@ from omnivision_ros.overhead.finder import Sighting, Sightings
 from omnivision_ros.support.compiled import Array
 
 _TEAM_COLOURS = {"blue": pen.MODEL, "yellow": pen.OBSTACLE}
+_RING_GAIN = 1.2  # a robot's ring is drawn this much wider than its top, so that it hides nothing
+_HEADING_LINE = (0.04, 0.18)  # m from the robot's centre
 
 
-def _label(image: Array, thing: Sighting, reach: float, text: str, colour: pen.BGR) -> None:
-    pen.path(image, pen.ring(thing.u, thing.v, reach), colour)
-    corner, scale = (round(thing.u + reach + 2), round(thing.v + 4)), max(image.shape[0] / 1600, 0.45)
+def _label(image: Array, thing: Sighting, radius: float, text: str, colour: pen.BGR) -> None:
+    pen.path(image, pen.ring(thing.u, thing.v, radius), colour)
+    corner = round(thing.u + radius + 2), round(thing.v + 4)
+    scale = max(image.shape[0] / 1600, 0.45)
     cv2.putText(image, text, corner, cv2.FONT_HERSHEY_SIMPLEX, scale, colour, 1, cv2.LINE_AA)
 
 
-def annotate(image: Array, seen: Sightings, camera: OverheadCamera | None, points: FloorPoints | None) -> Array:
+def annotate(image: Array, found: Sightings, camera: OverheadCamera | None, points: FloorPoints | None) -> Array:
     """Draws on `image`. A marked point's dot lies within its ring where the calibration is right."""
     if camera and points:
         pen.dots(image, points.pixels, pen.LINE_POINTS)
-        for u, v in camera.to_pixels(points.places):
+        for u, v in camera.to_pixels(points.positions):
             pen.path(image, pen.ring(u, v, 5), pen.MODEL)
-    for robot in seen.robots + seen.unidentified:
-        colour, reach = _TEAM_COLOURS[robot.colour], 1.2 * robot.radius * TOP_RADIUS / CENTRE_RADIUS
-        _label(image, robot, reach, "?" if robot.id is None else str(robot.id), colour)
+    for robot in found.robots + found.unidentified:
+        colour = _TEAM_COLOURS[robot.colour]
+        radius = _RING_GAIN * robot.radius * TOP_RADIUS / CENTRE_RADIUS
+        _label(image, robot, radius, "?" if robot.id is None else str(robot.id), colour)
         if camera and robot.position and robot.yaw is not None:
-            ahead = np.outer([0.04, 0.18], [math.cos(robot.yaw), math.sin(robot.yaw)])
-            pen.path(image, camera.to_pixels(ahead + robot.position[:2], robot.position[2]), colour)
-    for marker in seen.markers:
+            x, y, z = robot.position
+            ahead = np.outer(_HEADING_LINE, [math.cos(robot.yaw), math.sin(robot.yaw)])
+            pen.path(image, camera.to_pixels(ahead + np.array([x, y]), z), colour)
+    for marker in found.markers:
         _label(image, marker, marker.radius + 4, marker.colour, pen.WHITE)
-    if seen.ball:
-        _label(image, seen.ball, seen.ball.radius + 5, "ball", pen.BALL)
+    if found.ball:
+        _label(image, found.ball, found.ball.radius + 5, "ball", pen.BALL)
     return image

@@ -13,7 +13,7 @@ from omnivision_ros.calibration.importing.distance_csv import (
     UNITS,
     Row,
     count_numbers,
-    says,
+    has_word,
     split_rows,
 )
 from omnivision_ros.calibration.importing.reader import read_text
@@ -21,12 +21,13 @@ from omnivision_ros.overhead.camera_fit import FloorPoints
 from omnivision_ros.support.errors import InputError, naming
 
 _NAMES = "uvxy"
-_MOST_POINTS = 2000
+_MAX_POINTS = 2000  # bounds the time of a fit
+_MAX_VALUE = 1e6  # no pixel or length is larger, in any unit
 
 
 def _named_columns(row: Row) -> list[int] | None:
     number, cells = row
-    found = [[i for i, cell in enumerate(cells) if says(cell, name)] for name in _NAMES]
+    found = [[i for i, cell in enumerate(cells) if has_word(cell, name)] for name in _NAMES]
     if not all(found) or len({columns[0] for columns in found}) < 4:
         return None
     if repeated := [name for name, columns in zip(_NAMES, found, strict=True) if len(columns) > 1]:
@@ -35,17 +36,19 @@ def _named_columns(row: Row) -> list[int] | None:
 
 
 def _unit(name: str) -> str:
-    if says(name, OTHER_UNITS):
+    if has_word(name, OTHER_UNITS):
         raise InputError(f"{name!r} is in a unit other than m, cm or mm")
-    return next((unit for unit, words in UNITS.items() if says(name, words)), "m")
+    return next((unit for unit, words in UNITS.items() if has_word(name, words)), "m")
 
 
 def _value(cell: str, name: str, unit: str, line: int) -> float:
     found = NUMBER.fullmatch(cell)
-    own = (found and found[2]) or unit
-    if not found or (own.lower() == "px") != (unit == "px") or abs(value := float(found[1].replace(",", "."))) > 1e6:
-        raise InputError(f"line {line}: {name} must be a number{' of pixels' * (unit == 'px')}, not {cell[:20]!r}")
-    return value * METRES.get(own.lower(), 1.0)
+    if found:
+        cell_unit = (found["unit"] or unit).lower()
+        value = float(found["value"].replace(",", "."))
+        if (cell_unit == "px") == (unit == "px") and abs(value) <= _MAX_VALUE:
+            return value * METRES.get(cell_unit, 1.0)
+    raise InputError(f"line {line}: {name} must be a number{' of pixels' * (unit == 'px')}, not {cell[:20]!r}")
 
 
 def _table(rows: list[Row]) -> list[list[float]]:
@@ -53,13 +56,14 @@ def _table(rows: list[Row]) -> list[list[float]]:
     if first is None:
         raise InputError("has no rows of u, v, x and y")
     header = next((i for i in reversed(range(first)) if _named_columns(rows[i])), None)
-    units, columns = ["px", "px", "m", "m"], [i for i, cell in enumerate(rows[first][1]) if NUMBER.fullmatch(cell)]
+    units = ["px", "px", "m", "m"]
+    columns = [i for i, cell in enumerate(rows[first].cells) if NUMBER.fullmatch(cell)]
     if header is not None:
         columns = _named_columns(rows[header]) or []
-        units[2:] = [_unit(rows[header][1][column]) for column in columns[2:]]
+        units[2:] = [_unit(rows[header].cells[column]) for column in columns[2:]]
     elif any(len(cells) >= 4 and not count_numbers(cells) for _, cells in rows[:first][-1:]):
-        raise InputError(f"line {rows[first - 1][0]}: the header must name the columns u, v, x and y")
-    width = 4 if header is None else len(rows[header][1])
+        raise InputError(f"line {rows[first - 1].line}: the header must name the columns u, v, x and y")
+    width = 4 if header is None else len(rows[header].cells)
     table = []
     for line, cells in rows[0 if header is None else header + 1 :]:
         picked = [cells[column] if column < len(cells) else "" for column in columns]
@@ -78,7 +82,7 @@ def load_points(path: Path) -> FloorPoints:
             table = np.array(_table(split_rows(read_text(path)))).reshape(-1, 4)
         except csv.Error as error:
             raise InputError(f"not a readable table: {error}") from None
-        if len(table) > _MOST_POINTS:
-            raise InputError(f"has {len(table)} points; the limit is {_MOST_POINTS}")
+        if len(table) > _MAX_POINTS:
+            raise InputError(f"has {len(table)} points; the limit is {_MAX_POINTS}")
     table = np.unique(table, axis=0)
     return FloorPoints(table[:, :2], table[:, 2:])

@@ -21,7 +21,7 @@ from omnivision_ros.support.storage import user_path
 from omnivision_ros.vision.colour_file import load_colours
 
 Size = tuple[int, int]
-_HEADROOM = 0.1  # m between the camera and the highest thing that it places
+_HEADROOM = 0.1  # m between the camera and the highest thing that it locates
 
 
 def load_lens(path: Path) -> tuple[Optics, Size]:
@@ -36,14 +36,15 @@ class Station:
     """Reads all files at once. Marked points with no lens wait for the first frame, which gives the image's size."""
 
     def __init__(self, settings: OverheadSettings, say: Callable[[str], object]) -> None:
-        self._settings, self._say = settings, say
+        self._settings = settings
+        self._say = say
         self._source = user_path(settings.points or settings.grid)
         self._check_choices()
         teams, markers = settings.team_heights(), settings.marker_heights()
         self._highest = max([*teams.values(), *markers.values()])
         self.finder = OverheadFinder(None, teams, markers, load_colours(settings.colours) if settings.colours else None)
-        lens = load_lens(user_path(settings.camera)) if settings.camera else None
-        self._optics, size = lens[0] if lens else None, lens[1] if lens else None
+        self._optics: Optics | None
+        self._optics, size = load_lens(user_path(settings.camera)) if settings.camera else (None, None)
         self.points: FloorPoints | None = load_points(self._source) if settings.points else None
         if settings.grid:
             size = self._read_grid(size)
@@ -62,7 +63,8 @@ class Station:
             raise InputError("the camera cannot be placed without points or a grid")
 
     def _read_grid(self, lens_size: Size | None) -> Size:
-        board, image = Board(*self._settings.board_size(), self._settings.square), read_image(self._source)
+        board = Board(*self._settings.board_size(), self._settings.square)
+        image = read_image(self._source)
         size = image.shape[1], image.shape[0]
         with naming(self._source):
             if lens_size not in (None, size):
@@ -71,7 +73,7 @@ class Station:
         return size
 
     def calibrate(self, size: Size) -> None:
-        """Place the camera, if that is still to do. Raises `InputError`."""
+        """Fit the camera's pose, unless that is done already. Raises `InputError`."""
         if self.points is None or self.finder.camera:
             return
         with naming(self._source):

@@ -11,8 +11,10 @@ BALL_RADIUS = 0.11
 ROBOT_RADIUS = 0.25
 ROBOT_HEIGHT = 0.8
 BORDER = 1.2  # metres of carpet outside the lines
-WALL_HEIGHT, GOAL_DEPTH = 0.5, 0.5
-GRAVITY = 9.81
+WALL_HEIGHT = 0.5
+GOAL_DEPTH = 0.5
+
+GRAVITY = 9.81  # m/s^2
 BGR = tuple[float, float, float]
 CARPET: BGR = (58, 112, 48)
 COLOURS: dict[str, BGR] = {
@@ -117,9 +119,9 @@ _LENGTHS = {"x", "y", "stride", "length", "width", "height", "radius", "bottom",
 
 
 class Scene(NamedTuple):
-    """Everything is placed on the field."""
+    """One instant. Positions are in the field's frame, in metres."""
 
-    pose: Pose  # of the robot that looks
+    pose: Pose  # of the camera's robot
     ball: tuple[float, float] | None = None
     robots: tuple[Robot, ...] = ()
     ball_colour: Paint = "orange"
@@ -135,27 +137,28 @@ class Scene(NamedTuple):
     ball_radius: float = BALL_RADIUS
 
     def scaled(self, factor: float) -> "Scene":
-        """With every length that it holds multiplied."""
+        """The scene with every length multiplied by `factor`."""
         if factor == 1:
             return self
 
-        def times(thing: Thing) -> Thing:
+        def scale(thing: Thing) -> Thing:
             return thing._replace(**{name: factor * getattr(thing, name) for name in _LENGTHS & set(thing._fields)})
 
         cables = (
-            times(one)._replace(points=tuple((factor * x, factor * y) for x, y in one.points)) for one in self.cables
+            scale(cable)._replace(points=tuple((factor * x, factor * y) for x, y in cable.points))
+            for cable in self.cables
         )
         return self._replace(
-            pose=times(self.pose), ball=self.ball and (factor * self.ball[0], factor * self.ball[1]),
+            pose=scale(self.pose), ball=self.ball and (factor * self.ball[0], factor * self.ball[1]),
             ball_height=factor * self.ball_height, ball_radius=factor * self.ball_radius,
-            robots=tuple(map(times, self.robots)), people=tuple(map(times, self.people)),
-            cylinders=tuple(map(times, self.cylinders)), boxes=tuple(map(times, self.boxes)),
-            mats=tuple(map(times, self.mats)), cables=tuple(cables), hall=self.hall and times(self.hall),
+            robots=tuple(map(scale, self.robots)), people=tuple(map(scale, self.people)),
+            cylinders=tuple(map(scale, self.cylinders)), boxes=tuple(map(scale, self.boxes)),
+            mats=tuple(map(scale, self.mats)), cables=tuple(cables), hall=self.hall and scale(self.hall),
         )  # fmt: skip
 
 
 def between(first: Scene, last: Scene, share: float) -> Scene:
-    """Everything that moves, a share of the way from one scene to another of the same things."""
+    """Interpolate linearly between two scenes of the same things. `share` runs from 0 to 1."""
 
     def mix(start: float, end: float) -> float:
         return start + share * (end - start)
@@ -172,16 +175,32 @@ def between(first: Scene, last: Scene, share: float) -> Scene:
     return first._replace(pose=pose, ball=ball, robots=robots, people=people, ball_height=ball_height)
 
 
+# The built-in play. Positions are shares of the field's half length and half width.
+_ORBIT = 0.42  # the size of the ellipse on which the robot and the ball go round
+_ORBIT_RATE, _TURN_RATE = 0.3, 0.5  # rad/s
+_BALL_LEAD, _BALL_SWING = 0.75, 0.25  # rad by which the ball is ahead on the ellipse, and by which that varies
+_BALL_SWING_RATE = 1.3  # rad/s
+_BYSTANDERS = ((-0.62, 0.38, "cyan"), (-0.05, -0.06, "magenta"), (-0.4, -0.68, "magenta"), (0.64, -0.3, "cyan"))
+_WANDER = 0.1  # m by which they move about
+_WANDER_RATE_Y = 0.7  # rad/s, against 1 along x, so that they do not simply circle
+
+
 def play(field: Field, time: float) -> Scene:
     """The robot circles the centre spot while it turns; the ball rolls on ahead, and four robots stand by."""
-    x, y = field.length / 2, field.width / 2
-    phase = math.pi + 0.3 * time
-    pose = Pose(0.42 * x * math.cos(phase), 0.42 * y * math.sin(phase), wrap(0.5 * time))
-    lead = phase + 0.75 + 0.25 * math.sin(1.3 * time)
+    half_length, half_width = field.length / 2, field.width / 2
+
+    def on_orbit(angle: float) -> tuple[float, float]:
+        return _ORBIT * half_length * math.cos(angle), _ORBIT * half_width * math.sin(angle)
+
+    phase = math.pi + _ORBIT_RATE * time
+    pose = Pose(*on_orbit(phase), wrap(_TURN_RATE * time))
+    ball = on_orbit(phase + _BALL_LEAD + _BALL_SWING * math.sin(_BALL_SWING_RATE * time))
     robots = tuple(
-        Robot(along * x + 0.1 * math.sin(time + i), across * y + 0.1 * math.cos(0.7 * time + i), marker)
-        for i, (along, across, marker) in enumerate(
-            ((-0.62, 0.38, "cyan"), (-0.05, -0.06, "magenta"), (-0.4, -0.68, "magenta"), (0.64, -0.3, "cyan"))
+        Robot(
+            x * half_length + _WANDER * math.sin(time + i),
+            y * half_width + _WANDER * math.cos(_WANDER_RATE_Y * time + i),
+            marker,
         )
+        for i, (x, y, marker) in enumerate(_BYSTANDERS)
     )
-    return Scene(pose, (0.42 * x * math.cos(lead), 0.42 * y * math.sin(lead)), robots)
+    return Scene(pose, ball, robots)

@@ -12,23 +12,23 @@ from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.scale import BALL_LIMITS
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import Slip
-from omnivision_ros.simulation.ride import MOST_LEAN, MOST_SWAY, Suspension
+from omnivision_ros.simulation.ride import MAX_LEAN, MAX_SWAY, Suspension
 from omnivision_ros.simulation.scene import BORDER, COLOURS, Box, Cable, Hall, Mat, Paint, Person, Robot
-from omnivision_ros.simulation.world import Script
+from omnivision_ros.simulation.script import Script
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.documents import Section, read_document
 
-_LONGEST = 3600.0  # seconds
-_MOST_LISTED = 50
+_MAX_DURATION = 3600.0  # seconds
+_MAX_LISTED = 50  # entries in any one list
 FASTEST = 20.0  # m/s and rad/s
-_CAMERA = {"defocus": 10.0, "noise": 50.0, "shot_noise": 50.0, "vignetting": 0.9}  # the most of each
-_LIGHT = {"shadows": 1.0, "uneven": 0.9, "shade": 1.0}
-_BRIGHTEST = 5.0
+_CAMERA_LIMITS = {"defocus": 10.0, "noise": 50.0, "shot_noise": 50.0, "vignetting": 0.9}
+_LIGHT_LIMITS = {"shadows": 1.0, "uneven": 0.9, "shade": 1.0}
+_MAX_GAIN = 5.0  # of the light
 _KEYS = ("version", "seed", "fps", "duration", "path", "robots", "ball", "odometry", "carpet", "camera", "light")
 _HALL_KEYS = ("hall", "people", "boxes", "mats", "cables")
 _HALL_BORDER = 5.0  # metres outside the field that the carpet may reach, and people and things may be
-_MOST_IN_HALL = 200  # pieces of furniture, and onlookers
-_MOST_CABLE_POINTS = 20
+_MAX_IN_HALL = 200  # pieces of furniture, and onlookers
+_MAX_CABLE_POINTS = 20
 _SIZES = (0.005, 20.0)  # metres, least and most, of a box, a mat or a cable's width
 
 
@@ -41,20 +41,20 @@ def load_scene(source: str | Path, field: Field) -> Script:
     people = _listed(document, "people", "trousers", "shoes", "shirt", "yaw", "path")
     script = Script(
         _path(document, 4, field),
-        robots=tuple((_robot(one), _path(one, 3, field)) for one in robots),
-        people=tuple((_person(one), _path(one, 3, field, _HALL_BORDER)) for one in people),
+        robots=tuple((_robot(entry), _path(entry, 3, field)) for entry in robots),
+        people=tuple((_person(entry), _path(entry, 3, field, _HALL_BORDER)) for entry in people),
         boxes=tuple(Box(**thing) for thing in _rectangles(document, "boxes", ("length", "width", "height"), field)),
         mats=tuple(Mat(**thing) for thing in _rectangles(document, "mats", ("length", "width"), field)),
-        cables=tuple(_cable(one, field) for one in _listed(document, "cables", "points", "width", "colour")),
+        cables=tuple(_cable(entry, field) for entry in _listed(document, "cables", "points", "width", "colour")),
     )
-    given: dict[str, Any] = _numbers(document, {"duration": _LONGEST})
+    given: dict[str, Any] = _numbers(document, {"duration": _MAX_DURATION})
     for key, low, high in (("seed", 0, 2**32 - 1), ("fps", 2, 200)):
         given |= {key: document.whole_number(key, low, high)} if key in document else {}
     if "carpet" in document:
         given["carpet"] = _bounded(document, "carpet", document.vector("carpet", 3), 0, 255)[::-1]
     script = dataclasses.replace(script, **given, **_ball(document, field), slip=_slip(document))
     script = dataclasses.replace(script, hall=_hall(document, script.seed), suspension=_suspension(document))
-    return dataclasses.replace(script, **_look(document, script.fps, field))
+    return dataclasses.replace(script, **_camera_and_light(document, script.fps, field))
 
 
 def _optional(document: Section, key: str, *keys: str) -> Section:
@@ -62,7 +62,7 @@ def _optional(document: Section, key: str, *keys: str) -> Section:
 
 
 def _numbers(section: Section, limits: dict[str, float]) -> dict[str, Any]:
-    return {key: section.number(key, 0, most) for key, most in limits.items() if key in section}
+    return {key: section.number(key, 0, limit) for key, limit in limits.items() if key in section}
 
 
 def _bounded(section: Section, key: str, values: Array, low: float, high: float) -> tuple[float, ...]:
@@ -73,8 +73,8 @@ def _bounded(section: Section, key: str, values: Array, low: float, high: float)
 
 def _listed(document: Section, key: str, *keys: str) -> list[Section]:
     sections = document.sections(key, *keys)
-    if len(sections) > _MOST_LISTED:
-        document.fail(key, f"lists {len(sections)}; the limit is {_MOST_LISTED}")
+    if len(sections) > _MAX_LISTED:
+        document.fail(key, f"lists {len(sections)}; the limit is {_MAX_LISTED}")
     return sections
 
 
@@ -109,7 +109,7 @@ def _rectangles(document: Section, key: str, sides: tuple[str, ...], field: Fiel
     """The fields of each box or mat."""
     for section in _listed(document, key, "position", "size", "yaw", "colour"):
         position, size = section.vector("position", 2), section.vector("size", len(sides))
-        _check_places(section, "position", position, field, _HALL_BORDER)
+        _check_positions(section, "position", position, field, _HALL_BORDER)
         section.check_metres("size", size, *_SIZES)
         measures = dict(zip(("x", "y", *sides), position.tolist() + size.tolist(), strict=True))
         yield measures | {"yaw": _yaw(section)} | _paints(section, "colour")
@@ -117,9 +117,9 @@ def _rectangles(document: Section, key: str, sides: tuple[str, ...], field: Fiel
 
 def _cable(section: Section, field: Field) -> Cable:
     points = section.rows("points", 2)
-    if not 2 <= len(points) <= _MOST_CABLE_POINTS:
-        section.fail("points", f"must list from 2 to {_MOST_CABLE_POINTS} rows of x, y")
-    _check_places(section, "points", points, field, _HALL_BORDER)
+    if not 2 <= len(points) <= _MAX_CABLE_POINTS:
+        section.fail("points", f"must list from 2 to {_MAX_CABLE_POINTS} rows of x, y")
+    _check_positions(section, "points", points, field, _HALL_BORDER)
     cable = Cable(tuple((x, y) for x, y in points.tolist()), **_paints(section, "colour"))
     return cable._replace(width=section.metres("width", _SIZES[0], 1.0)) if "width" in section else cable
 
@@ -130,19 +130,19 @@ def _hall(document: Section, seed: int) -> Hall | None:
     hall = document.section("hall", "margin", "floor", "barrier", "barrier_colour", "furniture", "onlookers")
     given = _paints(hall, "floor", "barrier_colour")
     given |= {key: hall.metres(key, 0, _HALL_BORDER) for key in ("margin", "barrier") if key in hall}
-    given |= {key: hall.whole_number(key, 0, _MOST_IN_HALL) for key in ("furniture", "onlookers") if key in hall}
+    given |= {key: hall.whole_number(key, 0, _MAX_IN_HALL) for key in ("furniture", "onlookers") if key in hall}
     return Hall(**given, seed=seed)
 
 
-def _check_places(section: Section, key: str, places: Array, field: Field, border: float = BORDER) -> None:
+def _check_positions(section: Section, key: str, positions: Array, field: Field, border: float = BORDER) -> None:
     for axis, side in enumerate((field.length, field.width)):
-        section.check_metres(key, places[..., axis], -side / 2 - border, side / 2 + border)
+        section.check_metres(key, positions[..., axis], -side / 2 - border, side / 2 + border)
 
 
 def _timed_rows(section: Section, key: str, columns: int) -> Array:
     rows = section.rows(key, columns)
-    if len(wrong := np.flatnonzero((rows[:, 0] < 0) | (rows[:, 0] > _LONGEST))):
-        section.fail(key, f"row {wrong[0] + 1} must start with a time from 0 to {_LONGEST:g} s")
+    if len(wrong := np.flatnonzero((rows[:, 0] < 0) | (rows[:, 0] > _MAX_DURATION))):
+        section.fail(key, f"row {wrong[0] + 1} must start with a time from 0 to {_MAX_DURATION:g} s")
     if len(early := np.flatnonzero(np.diff(rows[:, 0]) < 1e-6)):
         section.fail(key, f"row {early[0] + 2} must start with a later time than the row before")
     return rows
@@ -152,11 +152,12 @@ def _path(section: Section, columns: int, field: Field, border: float = BORDER) 
     path = _timed_rows(section, "path", columns)
     if not len(path):
         section.fail("path", f"is missing: give rows of {', '.join(('time', 'x', 'y', 'yaw')[:columns])}")
-    _check_places(section, "path", path[:, 1:3], field, border)
+    _check_positions(section, "path", path[:, 1:3], field, border)
     steps = np.abs(np.diff(path, axis=0))
-    if len(fast := np.argwhere(steps[:, 1:] > FASTEST * steps[:, :1])):
-        cause = "rad/s; angles are in radians, not degrees" if fast[0, 1] == 2 else "m/s"
-        section.fail("path", f"row {fast[0, 0] + 2} is reached at over {FASTEST:g} {cause}")
+    if len(too_fast := np.argwhere(steps[:, 1:] > FASTEST * steps[:, :1])):
+        step, axis = too_fast[0]
+        cause = "rad/s; angles are in radians, not degrees" if ("x", "y", "yaw")[axis] == "yaw" else "m/s"
+        section.fail("path", f"row {step + 2} is reached at over {FASTEST:g} {cause}")
     return path
 
 
@@ -165,7 +166,7 @@ def _ball(document: Section, field: Field) -> dict[str, Any]:
         return {}
     ball = document.section("ball", "position", "colour", "kicks", "diameter")
     position, kicks = ball.vector("position", 2), _timed_rows(ball, "kicks", 4)
-    _check_places(ball, "position", position, field)
+    _check_positions(ball, "position", position, field)
     _bounded(ball, "kicks", kicks[:, 1:], -FASTEST, FASTEST)
     colour = _paint(ball, "colour") if "colour" in ball else "orange"
     diameter = ball.metres("diameter", *BALL_LIMITS) if "diameter" in ball else None
@@ -177,8 +178,8 @@ def _suspension(document: Section) -> Suspension:
     given = _numbers(body, {"sway": math.inf, "shake": math.inf})
     given |= {"lean": tuple(body.vector("lean", 2).tolist())} if "lean" in body else {}
     for key, value in given.items():
-        if np.abs(value).max() > (most := MOST_SWAY if key == "sway" else MOST_LEAN):
-            body.fail(key, f"is over {most:g}; angles are in radians, not degrees")
+        if np.abs(value).max() > (limit := MAX_SWAY if key == "sway" else MAX_LEAN):
+            body.fail(key, f"is over {limit:g}; angles are in radians, not degrees")
     return Suspension(**given)
 
 
@@ -190,22 +191,24 @@ def _slip(document: Section) -> Slip:
     return Slip(**given)
 
 
-def _look(document: Section, fps: int, field: Field) -> dict[str, Any]:
-    camera = _optional(document, "camera", *_CAMERA, "exposure", "readout")
-    light = _optional(document, "light", *_LIGHT, "slant", "patches", "gains", "flicker")
-    effects = _numbers(camera, _CAMERA) | _numbers(light, _LIGHT)
+def _camera_and_light(document: Section, fps: int, field: Field) -> dict[str, Any]:
+    camera = _optional(document, "camera", *_CAMERA_LIMITS, "exposure", "readout")
+    light = _optional(document, "light", *_LIGHT_LIMITS, "slant", "patches", "gains", "flicker")
+    effects = _numbers(camera, _CAMERA_LIMITS) | _numbers(light, _LIGHT_LIMITS)
     if "slant" in light:
         effects["slant"] = _bounded(light, "slant", light.vector("slant", 2), -5, 5)
     patches = light.rows("patches", 4)
-    if len(patches) > _MOST_LISTED:
-        light.fail("patches", f"lists {len(patches)}; the limit is {_MOST_LISTED}")
-    _check_places(light, "patches", patches[:, :2], field)
-    light.check_metres("patches", patches[:, 2], 0.05, field.length)
-    _bounded(light, "patches", patches[:, 3], 0, _BRIGHTEST)
+    if len(patches) > _MAX_LISTED:
+        light.fail("patches", f"lists {len(patches)}; the limit is {_MAX_LISTED}")
+    centres, radii, patch_gains = np.hsplit(patches, [2, 3])
+    _check_positions(light, "patches", centres, field)
+    light.check_metres("patches", radii.ravel(), 0.05, field.length)
+    _bounded(light, "patches", patch_gains, 0, _MAX_GAIN)
     given: dict[str, Any] = {"effects": Effects(**effects, patches=tuple(map(tuple, patches.tolist())))}
     if len(gains := _timed_rows(light, "gains", 4)):
-        _bounded(light, "gains", gains[:, 1:], 0, _BRIGHTEST)
-        given["gains"] = gains[:, [0, 3, 2, 1]]
+        _bounded(light, "gains", gains[:, 1:], 0, _MAX_GAIN)
+        times, red, green, blue = gains.T
+        given["gains"] = np.column_stack([times, blue, green, red])
     if "flicker" in light:
         flicker = light.section("flicker", "depth", "hz")
         given["flicker"] = flicker.number("depth", 0, 1), flicker.number("hz", 0, 1000)

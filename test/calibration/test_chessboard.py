@@ -24,16 +24,16 @@ PIXELS = np.indices((640, 480)).T.reshape(-1, 2).astype(float)
 LENS = replace(DEMO.camera, position=np.zeros(3), rpy=np.zeros(3), distortion=(-0.25, 0.1, 0.002, -0.001, 0))
 
 
-def photograph(path, origins, directions, turn, middle):
+def photograph(path, origins, directions, orientation, middle):
     """Save what the pixels' rays see of a board, turned and placed so."""
-    start, along = (origins - middle) @ turn, directions @ turn
+    start, along = (origins - middle) @ orientation, directions @ orientation
     length = -start[:, 2] / along[:, 2]
     squares = ((start[:, :2] + length[:, None] * along[:, :2]) / BOARD.square).reshape(480, 640, 2)
-    squares = np.where(length.reshape(480, 640, 1) > 0, squares, np.nan) + (np.array(BOARD[:2]) + 1) / 2
+    squares = np.where(length.reshape(480, 640, 1) > 0, squares, np.nan) + (np.array(BOARD.size) + 1) / 2
     footprint = np.hypot(*np.gradient(squares, axis=(0, 1)))
     # Soft edges a pixel or two wide, so that corners have true sub-pixel places.
     waves = np.tanh(np.sin(math.pi * squares) / (2 * footprint)).prod(axis=-1)
-    inside = ((squares > 0) & (squares < np.array(BOARD[:2]) + 1)).all(axis=-1)
+    inside = ((squares > 0) & (squares < np.array(BOARD.size) + 1)).all(axis=-1)
     noise = np.random.default_rng(0).normal(0, 2, inside.shape)
     cv2.imwrite(str(path), (np.where(inside, 120 + 90 * np.nan_to_num(waves), 210) + noise).astype(np.uint8))
 
@@ -43,8 +43,8 @@ def mirror_views(tmp_path_factory):
     folder, rays = tmp_path_factory.mktemp("mirror"), DEMO.rays(PIXELS)
     for index in range(8):
         aim = rotation(np.array([0, (2.25, 2.45, 2.1)[index % 3], index * math.tau / 8]))
-        turn = aim @ rotation(np.array([0.35 * (-1) ** index, 0.3 * (index % 3 - 1), math.pi / 2]))
-        photograph(folder / f"{index}.png", *rays, turn, aim @ (0, 0, 0.75) + (0, 0, DEMO.viewpoint_height))
+        orientation = aim @ rotation(np.array([0.35 * (-1) ** index, 0.3 * (index % 3 - 1), math.pi / 2]))
+        photograph(folder / f"{index}.png", *rays, orientation, aim @ (0, 0, 0.75) + (0, 0, DEMO.viewpoint_height))
     return folder
 
 
@@ -52,12 +52,14 @@ def lens_views(folder, lean):
     directions = LENS.directions(PIXELS)
     for index in range(8):
         cos, sin = math.cos(index * math.tau / 8), math.sin(index * math.tau / 8)
-        turn = rotation(np.array([lean * sin, lean * cos, 0.1 * cos]))
-        photograph(folder / f"{index}.png", 0 * directions, directions, turn, np.array([0.33 * cos, 0.2 * sin, 2.3]))
+        orientation = rotation(np.array([lean * sin, lean * cos, 0.1 * cos]))
+        photograph(
+            folder / f"{index}.png", 0 * directions, directions, orientation, np.array([0.33 * cos, 0.2 * sin, 2.3])
+        )
     return folder
 
 
-def test_a_mirror_is_calibrated_with_the_right_hand_despite_useless_frames(tmp_path, omnivision, mirror_views):
+def test_a_mirror_is_calibrated_with_the_right_handedness_despite_useless_frames(tmp_path, omnivision, mirror_views):
     folder = shutil.copytree(mirror_views, tmp_path / "views")
     shutil.copy(folder / "0.png", folder / "again.png")
     (folder / "broken.png").write_bytes(b"")
@@ -67,10 +69,10 @@ def test_a_mirror_is_calibrated_with_the_right_hand_despite_useless_frames(tmp_p
     assert all(words in outcome.out for words in ("broken.png", "1 frames repeat", "views: other.png")), outcome
     fit, rig = yaml.safe_load((tmp_path / "rig.yaml").read_text())["fit"], load_rig(tmp_path / "rig.yaml")
     assert fit["views"] == 8 and fit["rms_px"] < 0.15
-    for reach, allowed in ((1, 0.03), (2, 0.08), (3, 0.17)):
-        floor = reach * np.column_stack([np.cos(np.arange(12) / 2), np.sin(np.arange(12) / 2)])
+    for distance, allowed in ((1, 0.03), (2, 0.08), (3, 0.17)):
+        floor = distance * np.column_stack([np.cos(np.arange(12) / 2), np.sin(np.arange(12) / 2)])
         worst = np.hypot(*(rig.pixel_to_floor(DEMO.floor_to_pixel(floor)) - floor).T).max()
-        print(f"{worst:.3f} m off at {reach} m, with {fit['rms_px']} px RMS")
+        print(f"{worst:.3f} m off at {distance} m, with {fit['rms_px']} px RMS")
         assert worst < allowed
 
 

@@ -27,7 +27,7 @@ RADIAL = RadialRig(
 )  # fmt: skip
 
 
-def seen(drive):
+def camera_poses(drive):
     """With noise, and every third pose turned into its twin."""
     noise = np.random.default_rng(0).normal(0, (0.002, 0.002, 0.001), (len(STAMPS), 3))
     poses = [
@@ -41,11 +41,11 @@ def wheels(drive, unit=1.02, delay=0.0):
 
 
 @pytest.mark.parametrize("delay", [0, 0.08])
-def test_a_free_drive_gives_centre_front_and_hand_though_the_clocks_differ(delay):
-    mount = from_odometry(STAMPS, seen("free"), wheels("free", delay=delay))
+def test_a_free_drive_gives_centre_front_and_handedness_though_the_clocks_differ(delay):
+    mount = from_odometry(STAMPS, camera_poses("free"), wheels("free", delay=delay))
     assert (*mount.centre, mount.front) == pytest.approx(ROBOT, abs=0.004)
     assert mount.is_flipped is False and mount.wheel_scale == pytest.approx(1.02, abs=0.004)
-    mirrored = [Pose(pose.x, -pose.y, -pose.yaw) for pose in seen("free")]
+    mirrored = [Pose(pose.x, -pose.y, -pose.yaw) for pose in camera_poses("free")]
     assert from_odometry(STAMPS, mirrored, wheels("free", delay=delay)).is_flipped
 
 
@@ -59,25 +59,22 @@ def test_a_free_drive_gives_centre_front_and_hand_though_the_clocks_differ(delay
     ],
 )
 def test_a_drive_gives_only_what_it_shows(drive, shown):
-    mount = from_odometry(STAMPS, seen(drive), wheels(drive))
-    assert (
-        mount.is_flipped is not None,
-        mount.centre is not None,
-        mount.front is not None,
-    ) == shown and not mount.doubt
+    mount = from_odometry(STAMPS, camera_poses(drive), wheels(drive))
+    found = mount.is_flipped, mount.centre, mount.front
+    assert tuple(value is not None for value in found) == shown and not mount.rejection
 
 
 @pytest.mark.parametrize(
     "odometry", [wheels("free", unit=100), wheels("turn"), wheels("free", delay=1000), wheels("still")]
 )
 def test_odometry_in_another_unit_or_of_another_drive_is_not_used(odometry):
-    mount = from_odometry(STAMPS, seen("free"), odometry)
-    assert mount.doubt and mount.centre is mount.front is mount.is_flipped is None
+    mount = from_odometry(STAMPS, camera_poses("free"), odometry)
+    assert mount.rejection and mount.centre is mount.front is mount.is_flipped is None
 
 
 def test_without_odometry_only_a_turn_on_the_spot_gives_the_centre():
-    assert from_turn(seen("turn")).centre == pytest.approx(ROBOT[:2], abs=0.003)
-    assert all(from_turn(seen(drive)).centre is None for drive in ("free", "straight", "still", "circle"))
+    assert from_turn(camera_poses("turn")).centre == pytest.approx(ROBOT[:2], abs=0.003)
+    assert all(from_turn(camera_poses(drive)).centre is None for drive in ("free", "straight", "still", "circle"))
 
 
 @pytest.mark.parametrize("rig", [RIG, RADIAL, flipped(RADIAL)], ids=["mirror", "radial", "flipped"])

@@ -9,14 +9,14 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis.strategies import integers, sampled_from
-from tool_formulas import omni, pinhole, stray_from_ocamcalib, stray_from_projection
+from tool_formulas import error_from_ocamcalib, error_from_projection, omni, pinhole
 
 from omnivision_ros.calibration.importing.imported import Hints
 from omnivision_ros.calibration.importing.reader import import_calibration
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.support.errors import InputError
 
-AGREES = 0.01  # px
+TOLERANCE = 0.01  # px
 INVERSE = "3 150.2 110.4 20.9"
 OCAMCALIB = f"""#polynomial coefficients for the DIRECT mapping function
 
@@ -77,22 +77,22 @@ def imported(tmp_path, omnivision):
 
 @pytest.mark.parametrize("inverse", [INVERSE, "", "0", "2 0.0 0.0", "3 NaN -1.#IND00 Inf"])
 def test_ocamcalib_agrees_with_cam2world_whatever_its_inverse_holds(imported, inverse):
-    assert stray_from_ocamcalib(imported(OCAMCALIB.replace(INVERSE, inverse)), OCAMCALIB) < AGREES
+    assert error_from_ocamcalib(imported(OCAMCALIB.replace(INVERSE, inverse)), OCAMCALIB) < TOLERANCE
 
 
 def test_ocamcalib_is_known_without_its_comments(imported):
-    assert stray_from_ocamcalib(imported(re.sub("#.*", "", OCAMCALIB)), OCAMCALIB) < AGREES
+    assert error_from_ocamcalib(imported(re.sub("#.*", "", OCAMCALIB)), OCAMCALIB) < TOLERANCE
 
 
 def test_kalibr_with_xi_above_1_is_read_past_90_degrees(imported):
     rig = imported(KALIBR)
-    assert stray_from_projection(rig, omni(1.9, 520.5, 519, 322, 238.5, [-0.15, 0.6, 0.003, -0.001]), 120) < AGREES
+    assert error_from_projection(rig, omni(1.9, 520.5, 519, 322, 238.5, [-0.15, 0.6, 0.003, -0.001]), 120) < TOLERANCE
     assert not rig.mirrored and np.nanmax(rig.ray_table[..., 5]) > math.sin(math.radians(25))
 
 
 def test_another_camera_of_a_chain_can_be_chosen(imported):
     fisheye = pinhole(210, 211, 318, 243, [-0.02, 0.004, -0.001, 0.0001], fisheye=True)
-    assert stray_from_projection(imported(KALIBR, "--camera", "cam1"), fisheye, 89) < AGREES
+    assert error_from_projection(imported(KALIBR, "--camera", "cam1"), fisheye, 89) < TOLERANCE
 
 
 @pytest.mark.parametrize(
@@ -101,11 +101,13 @@ def test_another_camera_of_a_chain_can_be_chosen(imported):
 def test_camera_info_agrees_with_opencv(imported, model, more):
     text = CAMERA_INFO.replace("plumb_bob", model).replace("cols: 4", f"cols: {4 + len(more)}")
     rig = imported(text.replace("-1e-3", ", ".join(map(str, [-0.001, *more]))))
-    assert not rig.mirrored and stray_from_projection(rig, pinhole(*LENS, DISTORTION + more), 30) < AGREES
+    assert not rig.mirrored and error_from_projection(rig, pinhole(*LENS, DISTORTION + more), 30) < TOLERANCE
 
 
 def test_a_fisheye_that_calls_itself_plumb_bob_can_be_read_as_what_it_is(imported):
-    assert stray_from_projection(imported(CAMERA_INFO, "--equidistant"), pinhole(*LENS, DISTORTION, True), 30) < AGREES
+    assert (
+        error_from_projection(imported(CAMERA_INFO, "--equidistant"), pinhole(*LENS, DISTORTION, True), 30) < TOLERANCE
+    )
 
 
 def test_an_echoed_camera_info_message_reads_like_the_file(imported):
@@ -129,7 +131,7 @@ def test_opencv_omnidir_is_read_however_opencv_stores_it(tmp_path, imported, end
     storage.release()
     rig = imported((tmp_path / f"omni.{ending}").read_bytes(), "--size", "640x480")
     formula = omni(0.9, 190, 191, 318, 244, [-0.02, 0.01, 0.004, -0.003], -0.4)
-    assert rig.mirrored and stray_from_projection(rig, formula, 140) < AGREES
+    assert rig.mirrored and error_from_projection(rig, formula, 140) < TOLERANCE
 
 
 def test_a_file_of_omnidir_corners_is_fitted(imported):
@@ -141,7 +143,7 @@ def test_a_file_of_omnidir_corners_is_fitted(imported):
         points = (board @ lean.T + (0, 0, 6)) @ place.T @ cv2.Rodrigues(np.array([0, 0, 0.8 * index]))[0].T
         images.append(formula(points / np.linalg.norm(points, axis=1, keepdims=True)).tolist())
     text = yaml.safe_dump({"objectPoints": [board.tolist() for _ in images], "imagePoints": images})
-    assert stray_from_projection(imported(text, "--size", "640x480"), formula, 85) < AGREES
+    assert error_from_projection(imported(text, "--size", "640x480"), formula, 85) < TOLERANCE
 
 
 def test_the_mounting_is_taken_from_options_or_named_as_assumed(tmp_path, imported, omnivision):
@@ -199,7 +201,7 @@ def test_a_mistyped_option_is_named(omnivision, value, said):
 
 
 @given(sampled_from(list(TEXTS)), integers(0, 600), sampled_from(["", "-", ":", ",", "[", "\n", "0", "e9", "x"]))
-def test_a_slip_of_the_finger_is_read_or_refused_but_never_crashes(tmp_path_factory, name, at, typed):
+def test_a_typing_mistake_is_read_or_refused_but_never_crashes(tmp_path_factory, name, at, typed):
     text, path = TEXTS[name], tmp_path_factory.getbasetemp() / "slipped"
     at %= len(text)
     path.write_text(text[:at] + typed + text[at + 1 :])
@@ -216,17 +218,17 @@ def test_real_files_agree_with_their_tools(shared, imported, name):
         camera = yaml.safe_load(text)[f"cam{name}"]
         formula = omni(*camera["intrinsics"], camera["distortion_coeffs"])
         fold = math.degrees(math.acos(-1 / camera["intrinsics"][0]))
-        stray = stray_from_projection(imported(text, "--camera", f"cam{name}"), formula, fold - 0.5)
+        error = error_from_projection(imported(text, "--camera", f"cam{name}"), formula, fold - 0.5)
     elif name.endswith(".txt"):
-        stray = stray_from_ocamcalib(imported(text), text)
+        error = error_from_ocamcalib(imported(text), text)
     else:
         info = yaml.safe_load(text)
         fx, _, cx, _, fy, cy = info["camera_matrix"]["data"][:6]
-        stray = stray_from_projection(
+        error = error_from_projection(
             imported(text), pinhole(fx, fy, cx, cy, info["distortion_coefficients"]["data"]), 58
         )
-    print(f"{name}: {stray:.4f} px")
-    assert stray < AGREES
+    print(f"{name}: {error:.4f} px")
+    assert error < TOLERANCE
 
 
 def test_real_corners_give_what_opencvs_omnidir_module_gives(shared, tmp_path, imported):
@@ -234,6 +236,6 @@ def test_real_corners_give_what_opencvs_omnidir_module_gives(shared, tmp_path, i
     # The result of cv2.omnidir.calibrate in OpenCV 4.5.5, whose contrib modules the project does without.
     distortion = [-0.00830438, 0.0117752, 0.02282385, -0.00418532]
     formula = omni(1.05338611, 408.9031774, 410.47933869, 630.28195986, 431.91562987, distortion, -0.63465758)
-    stray = stray_from_projection(rig, formula, 105)
-    print(f"corners: {stray:.4f} px")
-    assert stray < AGREES and yaml.safe_load((tmp_path / "rig.yaml").read_text())["fit"]["views"] == 15
+    error = error_from_projection(rig, formula, 105)
+    print(f"corners: {error:.4f} px")
+    assert error < TOLERANCE and yaml.safe_load((tmp_path / "rig.yaml").read_text())["fit"]["views"] == 15

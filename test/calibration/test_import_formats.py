@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from tool_formulas import omni, pinhole, stray_from_projection
+from tool_formulas import error_from_projection, omni, pinhole
 
 from omnivision_ros.geometry.rig_file import load_rig
 
@@ -72,10 +72,10 @@ READ = {
 def test_the_rig_agrees_with_the_tools_formula(imported, tmp_path, name):
     text, project = READ[name]
     assert (outcome := imported(text)).status == 0, outcome.error
-    assert stray_from_projection(load_rig(tmp_path / "rig.yaml"), project, 35) < 0.01
+    assert error_from_projection(load_rig(tmp_path / "rig.yaml"), project, 35) < 0.01
 
 
-def test_what_is_ambiguous_or_not_read_is_named_with_the_cure(imported):
+def test_an_ambiguous_or_unsupported_file_is_refused_with_advice(imported):
     assert imported(ost(FISHEYE)).refused("--equidistant") and imported(ost(FISHEYE), "--equidistant").status == 0
     assert imported(ost(FIVE, "left") + ost(FIVE, "right")).refused("stereo pair", "left.yaml")
     assert imported(stored(EIGHT + [0.001] * 4)).refused("thin prism")

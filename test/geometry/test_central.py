@@ -26,7 +26,7 @@ def test_a_point_comes_back_from_its_pixel(mirrored, x, y, height):
     assert rig.pixel_to_floor(rig.floor_to_pixel((x, y), height), height) == pytest.approx((x, y), abs=1e-5)
 
 
-def test_front_tilt_and_hand_are_those_of_a_radial_rig():
+def test_front_tilt_and_handedness_are_those_of_a_radial_rig():
     angles, radii = PLAIN.optics.curve[:4].T
     table = np.column_stack([radii, 0.7 * np.tan(angles)])
     radial = RadialRig(
@@ -39,8 +39,8 @@ def test_front_tilt_and_hand_are_those_of_a_radial_rig():
 
 def test_a_camera_that_looks_down_has_the_robots_left_at_the_top_of_the_image():
     rig = replace(PLAIN, mirrored=False, front=0.0, tilt=np.zeros(2))
-    reach = 0.7 * np.tan(0.8)
-    assert rig.pixel_to_floor(rig.lens_pixel + np.array([(80, 0), (0, -80)])) == pytest.approx(reach * np.eye(2))
+    distance = 0.7 * np.tan(0.8)
+    assert rig.pixel_to_floor(rig.lens_pixel + np.array([(80, 0), (0, -80)])) == pytest.approx(distance * np.eye(2))
     assert np.linalg.det(replace(RIG, mirrored=False).optical_to_robot) == pytest.approx(1)
 
 

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis.strategies import builds, floats, sampled_from
 
-from omnivision_ros.geometry.mirror import Camera, Hyperbolic, Mirror, MirrorRig, rotation
+from omnivision_ros.geometry.mirror import Camera, Mirror, MirrorRig, rotation
 from omnivision_ros.geometry.pose import Pose
+from omnivision_ros.geometry.profiles import Hyperbolic
 from omnivision_ros.geometry.ray_lookup import locate
 from omnivision_ros.geometry.rig_file import load_rig
 
@@ -27,8 +28,8 @@ poses = builds(Pose, floats(-9, 9), floats(-9, 9), floats(-3, 3))
 
 
 @given(sampled_from([ASKEW, RADIAL, TILTED, CENTRAL]), floats(0.3, 3.5), floats(-math.pi, math.pi), floats(0, 0.35))
-def test_a_point_comes_back_from_its_pixel_at_any_height(rig, reach, bearing, height):
-    point = reach * math.cos(bearing), reach * math.sin(bearing)
+def test_a_point_comes_back_from_its_pixel_at_any_height(rig, distance, bearing, height):
+    point = distance * math.cos(bearing), distance * math.sin(bearing)
     assert rig.pixel_to_floor(rig.floor_to_pixel(point, height), height) == pytest.approx(point, abs=1e-5)
 
 

@@ -47,10 +47,10 @@ class Camera(NamedTuple):
     def centre(self):
         return self.size[0] / 2 + 3.0, self.size[1] / 2 - 4.0
 
-    def pixels(self, places, height=0.0):
-        """Of places (n, 2)."""
+    def pixels(self, positions, height=0.0):
+        """The pixels of positions (n, 2) on the field."""
         rotation = cv2.Rodrigues(np.array([0, 0, 0.04]))[0] @ cv2.Rodrigues(np.array([math.pi - self.tilt, 0, 0]))[0]
-        points = (np.column_stack([places, np.full(len(places), height)]) - self.position) @ rotation.T
+        points = (np.column_stack([positions, np.full(len(positions), height)]) - self.position) @ rotation.T
         matrix = np.array([[self.focal, 0, self.centre[0]], [0, self.focal, self.centre[1]], [0, 0, 1]])
         return cv2.projectPoints(points, np.zeros(3), np.zeros(3), matrix, np.array([self.k1, 0, 0, 0]))[0][:, 0]
 
@@ -63,43 +63,43 @@ class Camera(NamedTuple):
 
 
 class Canvas:
-    def __init__(self, camera, ground=CARPET):
+    def __init__(self, camera, background=CARPET):
         self._camera = camera
-        self._image = np.tile(np.array(ground, np.uint8), (camera.size[1] * _FINE, camera.size[0] * _FINE, 1))
+        self._image = np.tile(np.array(background, np.uint8), (camera.size[1] * _FINE, camera.size[0] * _FINE, 1))
 
     def shape(self, outline, height, colour):
         """`outline` is in complex numbers, on the field."""
         pixels = self._camera.pixels(np.column_stack([outline.real, outline.imag]), height)
         cv2.fillPoly(self._image, [np.rint(((pixels + 0.5) * _FINE - 0.5) * 16).astype(np.int32)], colour, shift=4)
 
-    def disc(self, place, radius, height, colour):
-        self.shape(place + radius * _ROUND, height, colour)
+    def disc(self, position, radius, height, colour):
+        self.shape(position + radius * _ROUND, height, colour)
 
     def line(self, start, end):
         path, aside = np.linspace(start, end, 40), 0.006j * (end - start) / abs(end - start)
         self.shape(np.concatenate([path + aside, path[::-1] - aside]), 0.0, WHITE)
 
     def body(self, robot):
-        place, turn, top = complex(robot.x, robot.y), np.exp(1j * robot.yaw), HEIGHTS[robot.team]
+        position, turn, top = complex(robot.x, robot.y), np.exp(1j * robot.yaw), HEIGHTS[robot.team]
         body = np.minimum(0.09 * _ROUND.real, 0.065) + 0.09j * _ROUND.imag
         for height in np.linspace(0, top, 8):
-            self.shape(place + turn * body, height, BLACK)
+            self.shape(position + turn * body, height, BLACK)
 
     def pattern(self, robot):
-        place, turn, top = complex(robot.x, robot.y), np.exp(1j * robot.yaw), HEIGHTS[robot.team]
-        self.disc(place, 0.025, top, BLUE if robot.team == "blue" else YELLOW)
+        position, turn, top = complex(robot.x, robot.y), np.exp(1j * robot.yaw), HEIGHTS[robot.team]
+        self.disc(position, 0.025, top, BLUE if robot.team == "blue" else YELLOW)
         for dot, ids in zip(_DOTS, _GREEN_IN, strict=True):
             if robot.id is not None:
-                self.disc(place + turn * dot, 0.02, top, GREEN if robot.id in ids else PINK)
+                self.disc(position + turn * dot, 0.02, top, GREEN if robot.id in ids else PINK)
 
-    def developed(self, light=(1.0, 1.0, 1.0), noise=2.0):
+    def photograph(self, light=(1.0, 1.0, 1.0), noise=2.0):
         image = cv2.resize(self._image, self._camera.size, interpolation=cv2.INTER_AREA)
         image = cv2.GaussianBlur(image, (0, 0), 0.6) * np.array(light)
         image = (image + np.random.default_rng(1).normal(0, noise, image.shape)).clip(0, 255).astype(np.uint8)
         return cv2.imdecode(cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 90])[1], cv2.IMREAD_COLOR)
 
 
-def field_frame(camera, robots=ALL_IDS, ball=(0.2, 0.05), discs=(), carpet=CARPET, **look):
+def field_frame(camera, robots=ALL_IDS, ball=(0.2, 0.05), discs=(), carpet=CARPET, **lighting):
     """`discs` are rows of x, y, radius, height and colour."""
     canvas = Canvas(camera, carpet)
     corners = [-1.5 - 1j, 1.5 - 1j, 1.5 + 1j, -1.5 + 1j]
@@ -112,7 +112,7 @@ def field_frame(camera, robots=ALL_IDS, ball=(0.2, 0.05), discs=(), carpet=CARPE
             draw(robot)
     for x, y, *rest in discs:
         canvas.disc(complex(x, y), *rest)
-    return canvas.developed(**look)
+    return canvas.photograph(**lighting)
 
 
 def grid_frame(camera, columns, rows, spacing, height=0.0, chessboard=False):
@@ -120,12 +120,12 @@ def grid_frame(camera, columns, rows, spacing, height=0.0, chessboard=False):
     canvas = Canvas(camera, WHITE)
     square = spacing / 2 * np.concatenate([np.linspace(1 + 1j, -1 + 1j, 5) * 1j**side for side in range(4)])
     for row, column in np.ndindex(rows + chessboard, columns + chessboard):
-        place = spacing * complex(column - (columns + chessboard - 1) / 2, row - (rows + chessboard - 1) / 2)
+        position = spacing * complex(column - (columns + chessboard - 1) / 2, row - (rows + chessboard - 1) / 2)
         if not chessboard:
-            canvas.disc(place, spacing / 7, height, BLACK)
+            canvas.disc(position, spacing / 7, height, BLACK)
         elif (row + column) % 2:
-            canvas.shape(place + square, height, BLACK)
-    return canvas.developed()
+            canvas.shape(position + square, height, BLACK)
+    return canvas.photograph()
 
 
 def raised_grid_errors(folder):
@@ -138,5 +138,5 @@ def raised_grid_errors(folder):
     camera, board = Camera(), Board(9, 7, 0.3)
     fit = fit_pose(find_grid(grid_frame(camera, *board), board), *load_lens(camera.save(folder)[1]))
     raised = find_grid(grid_frame(camera, *board, height=0.2), board)
-    misses = [fit.camera.to_pixels(raised.places, height) - raised.pixels for height in (0.2, 0.0)]
-    return fit.rms_px, *(float(np.sqrt((miss**2).sum(axis=1).mean())) for miss in misses)
+    errors = [fit.camera.to_pixels(raised.positions, height) - raised.pixels for height in (0.2, 0.0)]
+    return fit.rms_px, *(float(np.sqrt((error**2).sum(axis=1).mean())) for error in errors)

@@ -15,25 +15,25 @@ from omnivision_ros.simulation.ride import Motion
 from omnivision_ros.simulation.scene import Robot, Scene
 
 _MARGIN = 3.5  # pixels of carpet read on each side
-_NEAREST, _FARTHEST = 0.6, 6.0
+_NEAREST, _FARTHEST = 0.6, 6.0  # m between which lines are compared
 
 
 def _crossings(rig, field, pose, margin):
     """The middles of cuts across the lines, their unit directions, and their half lengths."""
     paths = [pose.inverse().transform(path) for path in field.line_paths(0.25)]
-    points, runs = np.vstack([path[1:-1] for path in paths]), np.vstack([path[2:] - path[:-2] for path in paths])
+    points, tangents = np.vstack([path[1:-1] for path in paths]), np.vstack([path[2:] - path[:-2] for path in paths])
     near = (np.hypot(*points.T) > _NEAREST) & (np.hypot(*points.T) < _FARTHEST)
-    points, runs = points[near], runs[near] / np.hypot(*runs[near].T)[:, None]
+    points, tangents = points[near], tangents[near] / np.hypot(*tangents[near].T)[:, None]
     middles = rig.floor_to_pixel(points)
-    across = (rig.floor_to_pixel(points + 0.01 * runs) - middles)[:, ::-1] * (1, -1)
+    across = (rig.floor_to_pixel(points + 0.01 * tangents) - middles)[:, ::-1] * (1, -1)
     across /= np.hypot(*across.T)[:, None]
-    edges = rig.floor_to_pixel(points + field.line_width / 2 * runs[:, ::-1] * (1, -1)) - middles
+    edges = rig.floor_to_pixel(points + field.line_width / 2 * tangents[:, ::-1] * (1, -1)) - middles
     return middles, across, np.abs((edges * across).sum(axis=1)) + margin
 
 
-def _centres(image, middles, across, reach):
+def _centres(image, middles, across, half_lengths):
     """Of the brightness along each cut, and whether it shows a plain line with carpet on both sides."""
-    steps = reach[:, None] * np.linspace(-1, 1, 41)
+    steps = half_lengths[:, None] * np.linspace(-1, 1, 41)
     u, v = np.moveaxis(middles[:, None] + steps[..., None] * across[:, None], -1, 0)
     blue, green, red = (map_coordinates(plane.astype(float), [v, u], order=1) for plane in cv2.split(image))
     grey = 0.114 * blue + 0.587 * green + 0.299 * red

@@ -20,7 +20,7 @@ from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.renderer import Renderer
 from omnivision_ros.simulation.scene import COLOURS, Cylinder
 
-SPOILT = Effects(defocus=0.8, shot_noise=4, vignetting=0.3, shadows=0.35, uneven=0.2)
+REALISTIC = Effects(defocus=0.8, shot_noise=4, vignetting=0.3, shadows=0.35, uneven=0.2)
 
 
 @pytest.fixture(scope="module")
@@ -36,17 +36,17 @@ def rig(folder):
 
 
 @pytest.fixture(scope="module")
-def look(rig):
-    renderer, pipeline = Renderer(rig, FIELD, SPOILT), Pipeline(rig, FIELD)
+def process(rig):
+    renderer, pipeline = Renderer(rig, FIELD, REALISTIC), Pipeline(rig, FIELD)
 
-    def look(scene, blanked=0):
+    def process(scene, blanked=0):
         image = renderer.render(scene)
         image[240 - blanked : 240 + blanked, 320 - blanked : 320 + blanked] = 14
         pipeline.reset()
         pipeline.start_near(POSE)
         return pipeline.process(Frame.from_bgr(image))
 
-    return look
+    return process
 
 
 def test_rays_through_the_rig_meet_limas_requirements(rig):
@@ -73,16 +73,16 @@ def test_the_middle_part_is_an_arc_that_starts_on_the_isometric_parts_tangent():
 
 
 def test_other_requirements_are_met_too():
-    wanted = Requirements((1280, 1024), 700, 0.55, 0.7, 0.26, 9, 0.9, 20, 0.5, (0.3, 0.55))
-    proof = prove(design := design_mirror(wanted))
+    required = Requirements((1280, 1024), 700, 0.55, 0.7, 0.26, 9, 0.9, 20, 0.5, (0.3, 0.55))
+    proof = prove(design := design_mirror(required))
     assert proof.nonlinearity < 0.005 and (proof.far_height, *proof.ring) == pytest.approx((0.5, 0.3, 0.55), abs=1e-3)
-    assert design.rig.camera.fx == 700 and design.edges[0] == pytest.approx(0.9 * design.edges[1])
+    assert design.rig.camera.fx == 700 and design.edges.isometric == pytest.approx(0.9 * design.edges.curved)
 
 
 def test_the_rival_has_one_viewpoint_fills_the_same_image_and_loses_resolution_far_out():
     design = design_mirror(Requirements())
     rival, distances = hyperbolic_rival(design), np.array([1.0, 5.9])
-    pixels = np.column_stack([319.5 + design.edges[2] * np.array([0.2, 0.6, 0.9999, 1.0001]), np.full(4, 239.5)])
+    pixels = np.column_stack([319.5 + design.edges.rim * np.array([0.2, 0.6, 0.9999, 1.0001]), np.full(4, 239.5)])
     origins, directions = rival.rays(pixels)
     crossings = origins[:, 2] - origins[:, 0] * directions[:, 2] / directions[:, 0]
     assert np.ptp(crossings[:3]) < 1e-8 and np.isnan(crossings[3])
@@ -129,8 +129,8 @@ def test_an_impossible_requirement_is_named_and_nothing_is_written(omnivision, t
     assert not list(tmp_path.iterdir())
 
 
-def test_the_whole_pipeline_runs_through_the_mirror(look):
-    result = look(SCENE)
+def test_the_whole_pipeline_runs_through_the_mirror(process):
+    result = process(SCENE)
     assert is_at(result.estimate.pose, POSE) and not result.readings.kick_ready
     assert math.dist(result.readings.ball[:2], seen_from(POSE, SCENE.ball)) < 0.05
     assert len(result.obstacles) == 2
@@ -143,22 +143,22 @@ def test_the_whole_pipeline_runs_through_the_mirror(look):
     ("ball", "ready"),
     [((0.36, 0), True), ((0.48, -0.08), True), ((0.52, 0), False), ((0.4, 0.13), False), ((-0.4, 0), False)],
 )
-def test_the_ball_in_the_ring_drives_kick_ready_even_where_the_middle_is_blind(look, colour, ball, ready):
+def test_the_ball_in_the_ring_drives_kick_ready_even_where_the_middle_is_blind(process, colour, ball, ready):
     for blanked in (0, 25):
-        readings = look(SCENE._replace(ball=POSE.transform_point(*ball), ball_colour=colour), blanked).readings
+        readings = process(SCENE._replace(ball=POSE.transform_point(*ball), ball_colour=colour), blanked).readings
         assert readings.kick_ready == ready and math.dist(readings.ball[:2], ball) < 0.006
         assert math.hypot(readings.ball.u - 319.5, readings.ball.v - 239.5) > 180
 
 
-def test_the_ball_is_ready_also_where_a_line_fills_the_ring_beside_it(look):
-    readings = look(SCENE._replace(pose=Pose(-0.44, 4, 0), ball=(-0.04, 4)), 25).readings
+def test_the_ball_is_ready_also_where_a_line_fills_the_ring_beside_it(process):
+    readings = process(SCENE._replace(pose=Pose(-0.44, 4, 0), ball=(-0.04, 4)), 25).readings
     assert readings.kick_ready and math.dist(readings.ball[:2], (0.4, 0)) < 0.006
 
 
 @pytest.mark.parametrize(("radius", "top"), [(0.03, 0.06), (0.05, 0.5), (0.2, 0.02)], ids=["cork", "leg", "mat"])
-def test_another_orange_thing_in_the_ring_is_no_ball(look, radius, top):
+def test_another_orange_thing_in_the_ring_is_no_ball(process, radius, top):
     thing = Cylinder(*POSE.transform_point(0.44, 0), radius, 0, top, COLOURS["orange"])
-    assert look(SCENE._replace(ball=None, cylinders=(thing,))).readings.ball is None
+    assert process(SCENE._replace(ball=None, cylinders=(thing,))).readings.ball is None
 
 
 def test_a_mirror_built_askew_works_once_its_rig_says_so(rig):

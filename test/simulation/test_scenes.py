@@ -94,7 +94,7 @@ def test_flicker_shows_unless_the_exposure_spans_its_period():
 
 
 @pytest.mark.parametrize("steps", [1, 16])
-def test_odometry_errs_by_the_way_covered_whatever_the_frame_rate(steps):
+def test_odometry_errs_by_the_distance_driven_whatever_the_frame_rate(steps):
     slip, random = Slip((1.1, 1, 1), 0.05, (0.02, 0.01)), np.random.default_rng(0)
     totals = np.sum([[slip.measured(Pose(4 / steps, 0, 0), random) for _ in range(steps)] for _ in range(300)], axis=1)
     assert totals.mean(axis=0) == pytest.approx((4.4, 0, 0.2), abs=0.01)

@@ -29,8 +29,8 @@ def clean():
     return renderer()
 
 
-def at(image, x, y, height=0.0, rig=SMALL):
-    """The colour of a place on the field, seen from `POSE`."""
+def colour_at(image, x, y, height=0.0, rig=SMALL):
+    """The colour of a point on the field, seen from `POSE`."""
     u, v = np.rint(rig.floor_to_pixel(POSE.inverse().transform_point(x, y), height)).astype(int)
     return image[v, u].astype(float)
 
@@ -68,13 +68,18 @@ def test_vignetting_takes_its_share_at_the_rim_and_none_in_the_middle(clean):
 def test_shadows_fall_along_the_slant_and_a_flying_balls_falls_away_from_it(clean):
     scene = EMPTY._replace(ball=(-2.0, 1.7), ball_height=0.6, cylinders=(Cylinder(-3.5, 0.5, 0.15, 0, 1, (0, 0, 0)),))
     shaded, plain = renderer(shadows=0.5, slant=(0, -1)).render(scene), clean.render(scene)
-    kept = [at(shaded, *place)[1] / at(plain, *place)[1] for place in ((-2.0, 1.1), (-2.0, 1.7), (-3.45, -0.3))]
+    kept = [
+        colour_at(shaded, *position)[1] / colour_at(plain, *position)[1]
+        for position in ((-2.0, 1.1), (-2.0, 1.7), (-3.45, -0.3))
+    ]
     assert kept == pytest.approx([0.5, 1, 0.5], abs=0.06)
 
 
 def test_light_is_uneven_on_the_field_and_a_patch_multiplies_it(clean):
     plain, sunny = clean.render(EMPTY), renderer(patches=((-2, 1.5, 0.5, 1.8),)).render(EMPTY)
-    assert [at(sunny, x, 1.5)[1] / at(plain, x, 1.5)[1] for x in (-2, -4)] == pytest.approx([1.8, 1], abs=0.04)
+    assert [colour_at(sunny, x, 1.5)[1] / colour_at(plain, x, 1.5)[1] for x in (-2, -4)] == pytest.approx(
+        [1.8, 1], abs=0.04
+    )
     gains = (renderer(uneven=0.4).render(EMPTY)[..., 1] / plain[..., 1])[plain[..., 1] > 90]
     assert 0.57 < gains.min() < gains.max() - 0.3 and gains.max() < 1.43
 
@@ -101,7 +106,7 @@ def test_stacked_cylinders_show_their_colours_also_to_a_mirror_off_the_robots_ce
     beacon = tuple(Cylinder(-3, 2.7, 0.05, low, low + 0.2, COLOURS[name]) for name, low in bands.items())
     image = renderer(rig).render(EMPTY._replace(cylinders=beacon))
     for name, low in bands.items():
-        seen = at(image, -3, 2.66, low + 0.1, rig)
+        seen = colour_at(image, -3, 2.66, low + 0.1, rig)
         assert seen / seen.max() == pytest.approx(np.divide(COLOURS[name], max(COLOURS[name])), abs=0.05)
 
 

@@ -16,8 +16,8 @@ from omnivision_ros.support.compiled import Array
 class FreeCurve(NamedTuple):
     centre: Array
     affine: Array
-    knots: Array  # angles
-    radii: Array
+    knots: Array  # rad from the axis
+    radii: Array  # px, at those angles
     tangential: tuple[float, float] = (0.0, 0.0)
 
     def _radii(self, angles: Array) -> tuple[Array, Array]:
@@ -28,9 +28,9 @@ class FreeCurve(NamedTuple):
         return radii, radii**2 / self.radii[-1]
 
     def pixels(self, points: Array) -> Array:
-        across, outward = polar(points)
-        radii, weights = self._radii(np.arctan2(across, points[:, 2]))
-        offsets = radii[:, None] * outward + weights[:, None] * tangential_shift(outward, *self.tangential)
+        off_axis, radial = polar(points)
+        radii, weights = self._radii(np.arctan2(off_axis, points[:, 2]))
+        offsets = radii[:, None] * radial + weights[:, None] * tangential_shift(radial, *self.tangential)
         return np.asarray(self.centre + offsets @ self.affine.T)
 
     def formula(self) -> Formula:
@@ -44,9 +44,10 @@ def adjust_free(start: Bundle, views: Sequence[View], knot_count: int, tangentia
     knots = np.linspace(max(angles.min(), angles.max() / knot_count), angles.max(), knot_count)
 
     def build(values: Array) -> FreeCurve:
-        centre, (skew, aspect), radii, lean = np.split(values, [2, 4, 4 + knot_count])
+        centre, (skew, aspect), radii, terms = np.split(values, [2, 4, 4 + knot_count])
         affine = np.array([[1, skew], [0, aspect]])
-        return FreeCurve(centre, affine, knots, radii, (lean[0], lean[1]) if tangential else (0.0, 0.0))
+        p1, p2 = terms if tangential else (0.0, 0.0)
+        return FreeCurve(centre, affine, knots, radii, (p1, p2))
 
     radii = np.interp(knots, formula.angles, formula.radii)
     values = np.concatenate([formula.centre, formula.affine[:, 1], radii, np.zeros(2 * tangential)])

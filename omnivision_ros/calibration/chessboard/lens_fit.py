@@ -1,4 +1,4 @@
-"""A bare lens from views of a chessboard."""
+"""A bare lens from views of a chessboard, by OpenCV's implementation of Zhang's method."""
 
 import cv2
 import numpy as np
@@ -10,8 +10,8 @@ from omnivision_ros.calibration.unified import Unified
 from omnivision_ros.geometry.rig_writer import Fit
 from omnivision_ros.support.errors import InputError
 
-_LEAST_TURN = np.radians(10)  # between boards; parallel ones fit any focal length
-_FOCAL_DOUBT = 0.03
+_MIN_BOARD_ANGLE = np.radians(10)  # between boards; parallel ones fit any focal length
+_MAX_FOCAL_SIGMA = 0.03  # share of the focal length
 
 
 def fit_lens(survey: Survey) -> tuple[Unified, Fit]:
@@ -21,16 +21,19 @@ def fit_lens(survey: Survey) -> tuple[Unified, Fit]:
     pixels = [view.pixels.astype(np.float32) for view in survey.views]
     undetermined = InputError("the views leave the focal length open: lean the board 20 to 45 degrees, several ways")
     try:
-        rms, matrix, distortion, turns, _, doubts, *_ = cv2.calibrateCameraExtended(
+        rms, matrix, distortion, rotations, _, sigmas, *_ = cv2.calibrateCameraExtended(
             points, pixels, survey.size, np.eye(3), np.zeros(5), flags=cv2.CALIB_FIX_K3
         )
     except cv2.error:
         raise undetermined from None
     check_fit(rms, survey.size)
-    normals = np.array([cv2.Rodrigues(turn)[0][:, 2] for turn in turns])
+    normals = np.array([cv2.Rodrigues(rotation)[0][:, 2] for rotation in rotations])
     (fx, _, cx), (_, fy, cy), _ = matrix.round(4).tolist()
-    if np.abs(normals @ normals.T).min() > np.cos(_LEAST_TURN) or not np.ravel(doubts)[0] < _FOCAL_DOUBT * fx:
+    fx_sigma, *_ = np.ravel(sigmas)
+    are_parallel = np.abs(normals @ normals.T).min() > np.cos(_MIN_BOARD_ANGLE)
+    if are_parallel or not fx_sigma < _MAX_FOCAL_SIGMA * fx:
         raise undetermined
-    lens = Unified(fx, fy, cx, cy, 0.0, 0.0, *np.ravel(distortion)[:4].round(7).tolist())
+    k1, k2, p1, p2, *_ = np.ravel(distortion).round(7).tolist()
+    lens = Unified(fx, fy, cx, cy, k1=k1, k2=k2, p1=p1, p2=p2)
     tabulate(lens.formula(), survey.size)  # refuses a distortion that folds
     return lens, Fit(rms, len(survey.views))

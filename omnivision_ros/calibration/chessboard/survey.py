@@ -6,9 +6,10 @@ from omnivision_ros.calibration.chessboard.corners import Board, View, find_corn
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
-FEWEST_VIEWS, MOST_VIEWS = 4, 40
-_MOST_MISSES = 12  # kept for a second look
-_SAME_PLACE = 0.01  # of the image's shorter side
+MIN_VIEWS = 4
+MOST_VIEWS = 40  # which bounds the time of a fit
+_MAX_MISSES = 12  # images with no board that are kept, to be searched again after a first fit
+_SAME_POSITION = 0.01  # share of the image's shorter side: a board that has moved less is a repeat
 
 
 def _outline(view: View) -> Array:
@@ -32,33 +33,38 @@ class Survey:
         height, width = grey.shape
         if self.frames and (width, height) != self.size:
             raise InputError(f"{name}: is {width}x{height}, but the frames before it are {self.size[0]}x{self.size[1]}")
-        self.size, self.frames = (width, height), self.frames + 1
+        self.size = width, height
+        self.frames += 1
         if (pixels := find_corners(grey, self.board)) is None:
             self.missed.append(name)
-            if len(self.missed) <= _MOST_MISSES:
+            if len(self.missed) <= _MAX_MISSES:
                 self.images[name] = grey
             return False
         return self.admit(name, grey, pixels)
 
     def admit(self, name: str, grey: Array, pixels: Array) -> bool:
         view = View(name, self.board.points, pixels)
-        if any(np.abs(_outline(view) - _outline(other)).max() < _SAME_PLACE * min(self.size) for other in self.views):
+        if any(
+            np.abs(_outline(view) - _outline(other)).max() < _SAME_POSITION * min(self.size) for other in self.views
+        ):
             self.repeats += 1
             return False
         self.views.append(view)
         self.images[name] = grey
-        if len(self.views) > MOST_VIEWS:  # the one that adds least goes
+        if len(self.views) > MOST_VIEWS:  # drop the view that is most like another
             outlines = np.array([_outline(view) for view in self.views])
             gaps = np.linalg.norm(outlines[:, None] - outlines, axis=-1)
-            del self.images[self.views.pop(int(np.sort(gaps)[:, 1].argmin())).name]
+            to_nearest = np.sort(gaps)[:, 1]  # the first column is each view's distance from itself
+            dropped = self.views.pop(int(to_nearest.argmin()))
+            del self.images[dropped.name]
         return True
 
     def require_enough(self) -> None:
-        if len(self.views) >= FEWEST_VIEWS:
+        if len(self.views) >= MIN_VIEWS:
             return
         columns, rows, _ = self.board
         if not self.views:
             hint = f"a board of {columns}x{rows} squares has {columns - 1}x{rows - 1}"
             raise InputError(f"no board of {columns}x{rows} inner corners shows in {self.frames} frames ({hint})")
         count = f"{len(self.views)} of {self.frames} frames show the whole board in a new place"
-        raise InputError(f"too few views: {count}, but {FEWEST_VIEWS} are needed, and 12 or more are best")
+        raise InputError(f"too few views: {count}, but {MIN_VIEWS} are needed, and 12 or more are best")

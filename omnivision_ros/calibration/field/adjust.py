@@ -1,215 +1,252 @@
-"""Fitting a rig and the poses of its frames together, so that the lines seen fall on the field's."""
+"""Bundle adjustment of a rig and the poses of its frames, so that the lines seen fall on the field's.
+
+It is Gauss-Newton with robust weights (iteratively reweighted least squares). As in ICP, each step associates every
+point anew with its nearest line. Residuals are in pixels. The rig's unknowns and the nuisance parameters are in units
+of their prior sigmas, so their prior information is the identity.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.calibration.field.ground import Ground
 from omnivision_ros.calibration.field.models import Model
-from omnivision_ros.calibration.field.sightings import Sighting, on_floor
+from omnivision_ros.calibration.field.observations import Observation, back_project
+from omnivision_ros.calibration.field.rig_prior import DELTA, RigPrior, floor_jacobian, perturbed_rigs
+from omnivision_ros.calibration.field.target import Target
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.localization.field_map import WALLS, FieldMap, cell_of, offset_from
 from omnivision_ros.support.compiled import Array, compiled
 
-_NUDGE = 1e-3
-_LEAST_SPREAD, _OUTLIER = 0.15, 2.2  # px, and spreads
-ON_A_LINE = 3.0  # px
-_SHARED_ERROR = 4.0  # neighbouring points err alike, so this many count as one
+INLIER_LIMIT = 3.0  # px within which a point counts as lying on its line
+_CORRELATED_POINTS = 4.0  # neighbouring points err alike, so this many count as one
 _WALL_SIGMA = 0.5  # px by which shade shifts the foot of every wall
-_LONGEST_STEP = 1.5  # sigmas
+_MAX_STEP = 1.5  # prior sigmas by which any of the rig's unknowns may change in one step
 _POSE_DAMPING = 10.0  # per square metre and radian: holds still what a frame's lines leave open
-_JUMP = 1e3  # px a sigma: a gap changes so fast only where its sign flips, at the end of a line
+_MAX_DERIVATIVE = 1e3  # px a sigma: a residual changes so fast only where its sign flips, at the end of a line
+_POSE_STEPS = 12  # of a fit of the poses alone
+_STEPS_PER_JACOBIAN = 3  # the rig's Jacobian is slow to work out, and holds for a few steps
+
+# The residuals' sigma is estimated from their median, and shrinks gradually (graduated non-convexity).
+_SIGMA_PER_MEDIAN = 1.5  # about the ratio in a normal distribution
+_MIN_SIGMA, _MAX_SIGMA = 0.15, 4.0  # px
+_FIRST_SIGMA = 5.0  # px, from which it shrinks
+_SIGMA_DECAY = 0.6  # the least share of it that one step keeps
+_ROBUST_SCALE = 2.2  # sigmas: the scale of the Geman-McClure weight
+
+# Columns of `_associate`: the signed distance (m) to the line, its unit normal in the robot frame, and its index.
+_DISTANCE, _NORMAL_X, _NORMAL_Y, _LINE = range(4)
+_WALL_SHIFT = 0  # the first nuisance parameter. Those of the field follow, and then two for each frame's lean
 
 
 @compiled
-def _gaps(field: FieldMap, floor: Array, layers: Array, poses: Array) -> Array:
-    """For each point and its pose: the distance from the nearest line, its normal in the robot frame, and its index."""
-    gaps = np.full((len(floor), 4), np.nan)
+def _associate(field: FieldMap, floor: Array, layers: Array, poses: Array) -> Array:
+    """The nearest line (n, 4) of floor points (n, 2), each under its own pose (n, 3). NaN where there is none."""
+    found = np.full((len(floor), 4), np.nan)
     for i in range(len(floor)):
-        cos, sin = math.cos(poses[i, 2]), math.sin(poses[i, 2])
-        x, y = poses[i, 0] + cos * floor[i, 0] - sin * floor[i, 1], poses[i, 1] + sin * floor[i, 0] + cos * floor[i, 1]
+        pose_x, pose_y, yaw = poses[i, 0], poses[i, 1], poses[i, 2]
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        x = pose_x + cos * floor[i, 0] - sin * floor[i, 1]
+        y = pose_y + sin * floor[i, 0] + cos * floor[i, 1]
         if not math.isnan(x + y):
             row, column = cell_of(field.nearest, field.cell, x, y)
-            if field.nearest[layers[i], row, column] >= 0:
-                gap, nx, ny = offset_from(field.shapes, field.nearest[layers[i], row, column], x, y)
-                gaps[i, 0], gaps[i, 1], gaps[i, 2] = gap, cos * nx + sin * ny, cos * ny - sin * nx
-                gaps[i, 3] = field.nearest[layers[i], row, column]
-    return gaps
+            line = field.nearest[layers[i], row, column]
+            if line >= 0:
+                distance, normal_x, normal_y = offset_from(field.shapes, line, x, y)
+                found[i, _DISTANCE] = distance
+                found[i, _NORMAL_X] = cos * normal_x + sin * normal_y
+                found[i, _NORMAL_Y] = cos * normal_y - sin * normal_x
+                found[i, _LINE] = line
+    return found
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Of each point. NaN where the rig puts it out of range."""
+    """One entry for each point. NaN where the rig puts it out of range."""
 
-    frames: Array
-    distances: Array
-    metres: Array
-    pixels: Array
+    frames: Array  # the index of the point's frame
+    distances: Array  # m from the robot
+    metres: Array  # the residual on the floor
+    pixels: Array  # the residual in the image
 
     @property
-    def misfit(self) -> float:
-        """The mean residual in px, where none counts for more than 3, nor does a point that was lost."""
-        return float(np.fmin(np.abs(self.pixels), ON_A_LINE).mean()) if len(self.pixels) else ON_A_LINE
+    def cost(self) -> float:
+        """The mean absolute residual in px, truncated at `INLIER_LIMIT`, which a point out of range costs too."""
+        return float(np.fmin(np.abs(self.pixels), INLIER_LIMIT).mean()) if len(self.pixels) else INLIER_LIMIT
 
-    def shares(self, count: int, within: float) -> Array:
-        """For each frame, of its points in range."""
-        near, all_ = (
-            np.bincount(self.frames, each, count) for each in (np.abs(self.pixels) < within, self.distances > 0)
-        )
-        return np.asarray(near / np.maximum(all_, 1))
+    def inlier_shares(self, frame_count: int, limit: float) -> Array:
+        """For each frame, the share of its points in range whose residual is under `limit` px."""
+        inliers = np.bincount(self.frames, np.abs(self.pixels) < limit, frame_count)
+        in_range = np.bincount(self.frames, self.distances > 0, frame_count)
+        return np.asarray(inliers / np.maximum(in_range, 1))
+
+
+class _Association(NamedTuple):
+    residuals: Array  # (n,) in px
+    gradients: Array  # (n, 2) in px/m: each residual's derivative by its floor point
+    lines: Array  # (n,): indices into the map's shapes
 
 
 class Adjustment:
-    """`poses` has a row for each sighting, and `weights` a number. Poses and unknowns are improved in place.
+    """`poses` (frames, 3) and `weights` (frames,) belong to the `observations`. Poses are improved in place.
 
-    While the rig is fitted, shade may shift the foot of all walls. Where the model asks for it, the robot may lean in
-    each frame, and each line may lie off the field file's, since a supple curve would be bent to make up for that.
-    `measure_slopes` (measures, shapes, columns) say how the field's shapes change with one sigma of each measure. They
-    take the place of that last allowance.
+    Nuisance parameters take up errors that would otherwise bend the rig's curve. Shade may shift the foot of all
+    walls. Where the model asks for it, the robot may lean in each frame, and each line may lie off the field file's.
+    With a `measure_jacobian` (measures, shapes, columns), which says how the map's shapes change with one sigma of
+    each of the field's measures, those measures are estimated in place of the lines' offsets.
     """
 
     def __init__(
-        self, ground: Ground, sightings: Sequence[Sighting], poses: Array, weights: Array | None = None,
-        measure_slopes: Array | None = None,
-    ) -> None:  # fmt: skip
-        self._ground, self._sightings, self.poses = ground, sightings, poses
-        self._weights = np.ones(len(sightings)) if weights is None else weights
-        self._slopes = measure_slopes
-        self._pixels = np.vstack([sighting.pixels for sighting in sightings])
-        self._layers = np.concatenate([sighting.layers for sighting in sightings])
-        self._frames = np.repeat(np.arange(len(sightings)), [len(sighting.pixels) for sighting in sightings])
-        self.spread = math.inf  # of the residuals, in px
-        self.covariance = np.empty((0, 0))  # of the unknowns
-        self.place_sigma = 0.0  # m by which a frame's place is usually unsure, mostly since the rig is
+        self,
+        target: Target,
+        observations: Sequence[Observation],
+        poses: Array,
+        weights: Array | None = None,
+        measure_jacobian: Array | None = None,
+    ) -> None:
+        self.poses = poses
+        self.residual_sigma = math.inf  # px
+        self.covariance = np.empty((0, 0))  # of the rig's unknowns
+        self.position_sigma = 0.0  # m: of a typical frame's position, mostly due to the rig's uncertainty
+        self._target = target
+        self._observations = observations
+        self._weights = np.ones(len(observations)) if weights is None else weights
+        self._measure_jacobian = measure_jacobian
+        self._pixels = np.vstack([each.pixels for each in observations])
+        self._layers = np.concatenate([each.layers for each in observations])
+        self._frames = np.repeat(np.arange(len(observations)), [len(each.pixels) for each in observations])
         self._line_sigma = self._lean_sigma = 0.0
         self._height = 1.0
-        self._of_field = slice(1, 1 + len(ground.map.shapes if measure_slopes is None else measure_slopes))
-        self._allowances = np.zeros(self._of_field.stop + 2 * len(poses))  # in sigmas: walls, field, then leans
-        self._allowance_sigmas = np.ones(len(self._allowances))
+        field_count = len(target.map.shapes if measure_jacobian is None else measure_jacobian)
+        self._of_field = slice(_WALL_SHIFT + 1, _WALL_SHIFT + 1 + field_count)
+        self._nuisance = np.zeros(self._of_field.stop + 2 * len(poses))
+        self._nuisance_sigmas = np.ones(len(self._nuisance))
 
-    def on(self, ground: Ground, measure_slopes: Array | None = None) -> "Adjustment":
-        """A fresh one of the same frames, from these poses."""
-        return Adjustment(ground, self._sightings, self.poses.copy(), self._weights, measure_slopes)
+    def on(self, target: Target, measure_jacobian: Array | None = None) -> "Adjustment":
+        """A new adjustment of the same frames on another field, which starts from these poses."""
+        return Adjustment(target, self._observations, self.poses.copy(), self._weights, measure_jacobian)
 
     @property
     def measures(self) -> tuple[Array, Array]:
-        """Each one's change and its uncertainty, both in its first sigmas."""
-        return self._allowances[self._of_field], self._allowance_sigmas[self._of_field]
+        """Each measure's change and its posterior sigma, both in units of its prior sigma."""
+        return self._nuisance[self._of_field], self._nuisance_sigmas[self._of_field]
 
-    def _gaps(self, floor: Array, shapes: Array) -> Array:
-        return _gaps(self._ground.map._replace(shapes=shapes), floor, self._layers, self.poses[self._frames])
+    def _nearest_lines(self, floor: Array, shapes: Array) -> Array:
+        return _associate(self._target.map._replace(shapes=shapes), floor, self._layers, self.poses[self._frames])
 
-    def _measure(self, floor: Array, changes: Array) -> tuple[Array, Array, Array]:
-        """Residuals in px, their change with a point's floor position, and each point's line."""
-        gaps = self._gaps(floor, self._ground.map.shapes)
-        scale = np.hypot(*np.einsum("nij,nj->in", changes, gaps[:, 1:3]))
-        return gaps[:, 0] / scale, gaps[:, 1:3] / scale[:, None], gaps[:, 3]
+    def _association(self, floor: Array, floor_by_pixel: Array) -> _Association:
+        nearest = self._nearest_lines(floor, self._target.map.shapes)
+        normals = nearest[:, _NORMAL_X : _NORMAL_Y + 1]
+        resolution = np.hypot(*np.einsum("nij,nj->in", floor_by_pixel, normals))  # m/px along the normal
+        return _Association(nearest[:, _DISTANCE] / resolution, normals / resolution[:, None], nearest[:, _LINE])
 
     def residuals(self, rig: Rig) -> Residuals:
-        floor, changes = on_floor(rig, self._pixels, self._ground.reach)
-        pixels, pulls, lines = self._measure(floor, changes)
+        floor, floor_by_pixel = back_project(rig, self._pixels, self._target.max_range)
+        pixels, gradients, lines = self._association(floor, floor_by_pixel)
         used = np.flatnonzero(np.isfinite(pixels))
-        pixels[used] += self._by_allowance(used, floor, pulls[used], lines[used]) @ self._allowances
-        return Residuals(self._frames, np.hypot(*floor.T), pixels / np.hypot(*pulls.T), pixels)
+        pixels[used] += self._nuisance_jacobian(used, floor, gradients[used], lines[used]) @ self._nuisance
+        return Residuals(self._frames, np.hypot(*floor.T), pixels / np.hypot(*gradients.T), pixels)
 
-    def _by_allowance(self, used: Array, floor: Array, pulls: Array, lines: Array) -> Array:
-        design, rows = np.zeros((len(used), len(self._allowances))), np.arange(len(used))
-        outward, per_metre = (pulls * floor[used]).sum(1), np.hypot(*pulls.T)
-        design[:, 0] = _WALL_SIGMA * np.sign(outward) * (self._layers[used] == WALLS)
-        if self._slopes is None:
-            design[rows, 1 + lines.astype(int)] = self._line_sigma * per_metre
+    def _nuisance_jacobian(self, used: Array, floor: Array, gradients: Array, lines: Array) -> Array:
+        """(used, nuisance parameters). `floor` has all points, and `gradients` and `lines` only the `used` ones."""
+        jacobian = np.zeros((len(used), len(self._nuisance)))
+        rows = np.arange(len(used))
+        by_stretch = (gradients * floor[used]).sum(1)  # by a factor on the point's range
+        pixels_per_metre = np.hypot(*gradients.T)
+        jacobian[:, _WALL_SHIFT] = _WALL_SIGMA * np.sign(by_stretch) * (self._layers[used] == WALLS)
+        if self._measure_jacobian is None:
+            jacobian[rows, self._of_field.start + lines.astype(int)] = self._line_sigma * pixels_per_metre
         else:
-            shapes = self._ground.map.shapes
-            gaps = self._gaps(floor, shapes)[used, 0]
-            for column, slopes in enumerate(self._slopes, 1):
-                design[:, column] = (self._gaps(floor, shapes + _NUDGE * slopes)[used, 0] - gaps) / _NUDGE * per_metre
-            design[np.abs(design) > _JUMP] = 0
-        by_lean = self._lean_sigma * (outward[:, None] * floor[used] / self._height + self._height * pulls)
-        design[rows[:, None], self._of_field.stop + 2 * self._frames[used, None] + (0, 1)] = by_lean
-        return design
+            shapes = self._target.map.shapes
+            distances = self._nearest_lines(floor, shapes)[used, _DISTANCE]
+            for column, change in enumerate(self._measure_jacobian, self._of_field.start):
+                perturbed = self._nearest_lines(floor, shapes + DELTA * change)[used, _DISTANCE]
+                jacobian[:, column] = (perturbed - distances) / DELTA * pixels_per_metre
+            jacobian[np.abs(jacobian) > _MAX_DERIVATIVE] = 0
+        by_lean = self._lean_sigma * (by_stretch[:, None] * floor[used] / self._height + self._height * gradients)
+        jacobian[rows[:, None], self._of_field.stop + 2 * self._frames[used, None] + (0, 1)] = by_lean
+        return jacobian
 
-    def _step(self, floor: Array, changes: Array, by_unknown: Array, known: tuple[Array, Array]) -> Array:
-        """One robust Gauss-Newton step. `known` is the information and the gradient from all but the lines."""
-        residuals, pulls, lines = self._measure(floor, changes)
-        used = np.flatnonzero(np.isfinite(residuals + by_unknown.sum(axis=(0, 2))))
-        count, residuals, pulls = len(by_unknown), residuals[used], pulls[used]
-        by_allowance, floor = self._by_allowance(used, floor, pulls, lines[used]) * bool(count), floor[used]
-        residuals, kept = residuals + by_allowance @ self._allowances, count + len(self._allowances)
-        typical = 1.5 * float(np.median(np.abs(residuals))) if len(used) else 1.0
-        self.spread = max(min(typical, 4.0), _LEAST_SPREAD, 0.6 * min(self.spread, 5.0))
-        by_pose = np.zeros((len(used), len(self.poses), 3))
-        by_pose[np.arange(len(used)), self._frames[used]] = np.c_[
-            pulls, pulls[:, 1] * floor[:, 0] - pulls[:, 0] * floor[:, 1]
-        ]
-        by_rig = np.einsum("knj,nj->nk", by_unknown[:, used], pulls)
-        design = np.hstack([by_rig, by_allowance, by_pose.reshape(len(used), self.poses.size)])
-        weights = (1 + (residuals / (_OUTLIER * self.spread)) ** 2) ** -2 / (self.spread**2 * _SHARED_ERROR)
-        weights *= self._weights[self._frames[used]]
-        information: Array = (design.T * weights) @ design
-        damping = [_POSE_DAMPING / self._ground.scale**2] * 2 + [_POSE_DAMPING]
-        information += np.diag([0.0] * count + [1.0] * len(self._allowances) + damping * len(self.poses))
-        information[:count, :count] += known[0]
-        gradient = design.T @ (weights * residuals)
-        gradient[:kept] += np.append(known[1], self._allowances)
+    def _pose_jacobian(self, frames: Array, floor: Array, gradients: Array) -> Array:
+        """(points, 3 x frames): by a step of each frame's pose forward, to the left and in yaw."""
+        by_yaw = gradients[:, 1] * floor[:, 0] - gradients[:, 0] * floor[:, 1]
+        jacobian = np.zeros((len(frames), len(self.poses), 3))
+        jacobian[np.arange(len(frames)), frames] = np.column_stack([gradients, by_yaw])
+        return jacobian.reshape(len(frames), self.poses.size)
+
+    def _robust_weights(self, residuals: Array) -> Array:
+        """Each residual's inverse variance, times its Geman-McClure weight. This updates `residual_sigma`."""
+        estimate = _SIGMA_PER_MEDIAN * float(np.median(np.abs(residuals))) if len(residuals) else 1.0
+        decayed = _SIGMA_DECAY * min(self.residual_sigma, _FIRST_SIGMA)
+        sigma = self.residual_sigma = max(min(estimate, _MAX_SIGMA), _MIN_SIGMA, decayed)
+        return np.asarray((1 + (residuals / (_ROBUST_SCALE * sigma)) ** 2) ** -2 / (sigma**2 * _CORRELATED_POINTS))
+
+    def _move_poses(self, steps: Array) -> None:
+        forward, left, turn = steps.reshape(-1, 3).T
+        _, _, yaws = self.poses.T
+        cos, sin = np.cos(yaws), np.sin(yaws)
+        self.poses += np.column_stack([cos * forward - sin * left, sin * forward + cos * left, turn])
+
+    def _step(self, floor: Array, floor_by_pixel: Array, floor_by_unknown: Array, prior: tuple[Array, Array]) -> Array:
+        """One Gauss-Newton step. It moves the poses and the nuisance parameters, and returns the rig's step.
+
+        `prior` is the information matrix and the gradient of the rig's unknowns, from everything but the lines.
+        """
+        rig_count = len(floor_by_unknown)
+        of_rig = slice(rig_count)
+        of_nuisance = slice(rig_count, rig_count + len(self._nuisance))
+        of_poses = slice(of_nuisance.stop, None)
+
+        residuals, gradients, lines = self._association(floor, floor_by_pixel)
+        used = np.flatnonzero(np.isfinite(residuals + floor_by_unknown.sum(axis=(0, 2))))
+        frames, gradients = self._frames[used], gradients[used]
+        by_rig = np.einsum("knj,nj->nk", floor_by_unknown[:, used], gradients)
+        # The nuisance parameters are fitted only together with the rig.
+        by_nuisance = self._nuisance_jacobian(used, floor, gradients, lines[used]) * bool(rig_count)
+        jacobian = np.hstack([by_rig, by_nuisance, self._pose_jacobian(frames, floor[used], gradients)])
+        residuals = residuals[used] + by_nuisance @ self._nuisance
+        weights = self._robust_weights(residuals) * self._weights[frames]
+
+        prior_information, prior_gradient = prior
+        damping = [_POSE_DAMPING / self._target.scale**2] * 2 + [_POSE_DAMPING]
+        information: Array = (jacobian.T * weights) @ jacobian
+        information += np.diag([0.0] * rig_count + [1.0] * len(self._nuisance) + damping * len(self.poses))
+        information[of_rig, of_rig] += prior_information
+        gradient = jacobian.T @ (weights * residuals)
+        gradient[of_rig] += prior_gradient
+        gradient[of_nuisance] += self._nuisance
+
         covariance = np.linalg.inv(information)
-        step, self.covariance = -covariance @ gradient, covariance[:count, :count]
-        self._allowance_sigmas = np.sqrt(covariance.diagonal()[count:kept])
-        self.place_sigma = math.sqrt(np.median(covariance.diagonal()[kept:].reshape(-1, 3)[:, :2].max(axis=1)))
-        step /= max(1.0, np.abs(step[:count]).max(initial=0) / _LONGEST_STEP)
-        self._allowances += step[count:kept]
-        ahead, left, turned = step[kept:].reshape(-1, 3).T
-        cos, sin = np.cos(self.poses[:, 2]), np.sin(self.poses[:, 2])
-        self.poses += np.column_stack([cos * ahead - sin * left, sin * ahead + cos * left, turned])
-        return np.asarray(step[:count])
+        variances = covariance.diagonal()
+        self.covariance = covariance[of_rig, of_rig]
+        self._nuisance_sigmas = np.sqrt(variances[of_nuisance])
+        self.position_sigma = math.sqrt(np.median(variances[of_poses].reshape(-1, 3)[:, :2].max(axis=1)))
+
+        step = -covariance @ gradient
+        step /= max(1.0, np.abs(step[of_rig]).max(initial=0) / _MAX_STEP)
+        self._nuisance += step[of_nuisance]
+        self._move_poses(step[of_poses])
+        return np.asarray(step[of_rig])
 
     def fit_poses(self, rig: Rig) -> None:
-        floor, changes = on_floor(rig, self._pixels, self._ground.reach)
-        for _ in range(12):
-            self._step(floor, changes, np.empty((0, len(floor), 2)), (np.empty((0, 0)), np.empty(0)))
+        """Fit the poses under a fixed rig."""
+        floor, floor_by_pixel = back_project(rig, self._pixels, self._target.max_range)
+        for _ in range(_POSE_STEPS):
+            self._step(floor, floor_by_pixel, np.empty((0, len(floor), 2)), (np.empty((0, 0)), np.empty(0)))
 
     def fit_all(self, model: Model, unknowns: Array, rounds: int) -> None:
-        self._line_sigma, self._lean_sigma = model.line_sigma * self._ground.scale, model.lean_sigma
+        """Fit the rig and the poses together. `unknowns` are improved in place."""
+        self._line_sigma = model.line_sigma * self._target.scale
+        self._lean_sigma = model.lean_sigma
         for _ in range(rounds):
-            rigs = nudged_rigs(model, unknowns)
-            floor, changes = on_floor(model.rig(unknowns), self._pixels, self._ground.reach)
-            by_unknown, prior = floor_changes(rigs, self._pixels), _Prior(model, rigs, unknowns)
+            rigs = perturbed_rigs(model, unknowns)
+            floor, floor_by_pixel = back_project(model.rig(unknowns), self._pixels, self._target.max_range)
+            floor_by_unknown = floor_jacobian(rigs, self._pixels)
+            prior = RigPrior(model, rigs, unknowns)
             self._height = rigs[0].viewpoint_height
-            for index in range(3):  # the derivatives hold for a few steps
-                if index:
+            for step in range(_STEPS_PER_JACOBIAN):
+                if step:
                     floor = np.where(np.isnan(floor), np.nan, model.rig(unknowns).pixel_to_floor(self._pixels))
-                unknowns += self._step(floor, changes, by_unknown, prior.at(unknowns))
-
-
-def nudged_rigs(model: Model, unknowns: Array) -> list[Rig]:
-    """A sketch of the rig, then with each unknown nudged."""
-    return [model.sketch(unknowns + nudge) for nudge in _NUDGE * np.eye(len(unknowns) + 1, len(unknowns), -1)]
-
-
-def floor_changes(rigs: Sequence[Rig], pixels: Array) -> Array:
-    """(unknowns, n, 2), from `nudged_rigs`."""
-    floors = np.array([rig.pixel_to_floor(pixels) for rig in rigs])
-    return np.asarray((floors[1:] - floors[0]) / _NUDGE)
-
-
-class _Prior:
-    """What the rim, the lens and plausibility say, near the unknowns of some `nudged_rigs`."""
-
-    def __init__(self, model: Model, rigs: list[Rig], unknowns: Array) -> None:
-        misfits = np.array([model.outline_misfits(rig) for rig in rigs])
-        self._origin, self._misfits, self._design = unknowns.copy(), misfits[0], (misfits[1:] - misfits[0]).T / _NUDGE
-
-    def at(self, unknowns: Array, doubt: float = 3.0) -> tuple[Array, Array]:
-        """Information and gradient. A rim or a lens that is more than `doubt` sigmas off may have been mistaken."""
-        misfits = self._misfits + self._design @ (unknowns - self._origin)
-        weighted = self._design.T / (1 + (misfits / doubt) ** 2)
-        return weighted @ self._design + np.eye(len(unknowns)), weighted @ misfits + unknowns
-
-
-def align_outline(model: Model) -> Array:
-    """The most plausible unknowns that put the rim and the lens where they show."""
-    unknowns = np.zeros(len(model.sigmas))
-    for _ in range(2):
-        unknowns -= np.linalg.solve(*_Prior(model, nudged_rigs(model, unknowns), unknowns).at(unknowns, math.inf))
-    return unknowns
+                unknowns += self._step(floor, floor_by_pixel, floor_by_unknown, prior.at(unknowns))

@@ -1,7 +1,10 @@
-"""The carpet and its lines, found in an image with no rig. Sizes in pixels hold for an image of `WORKING_SIDE`."""
+"""Segmenting the carpet in an image with no rig and no colour table.
+
+The commonest colour near the robot is taken as the carpet's, and is followed outward as the light changes.
+Sizes in pixels hold for an image of `WORKING_SIDE`, and radii are shares of that side.
+"""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
@@ -10,115 +13,68 @@ import numpy as np
 from omnivision_ros.support.compiled import Array
 
 WORKING_SIDE = 480  # px: images are scaled until their shorter side is this long
-_DARK_OFFSET = 12.0  # grey levels added before dividing by brightness, so that noise in the dark has no colour
-_LARGEST_TINT = 0.45  # logarithm of a gain
+DARK_OFFSET = 12.0  # grey levels added before dividing by brightness, so that noise in the dark has no colour
+_BLUR_SIGMA = 1.0  # px, against sensor noise
+
+# White balance, from the thin bright things in the mirror.
+_MIRROR_RADIUS = 0.42  # within which they are sought
+_TOP_HAT_SIDE = 9  # px of the half-size image: wider than most lines
+_WHITE_PERCENTILE = 99  # of the top-hat's response, above which a pixel is taken as white
+_MAX_TINT = 0.45  # the logarithm of the largest gain
+
+# The carpet's colour: the mode of a weighted histogram of chroma.
+_SAMPLE_SPACING = 4  # px between the samples
+_MAX_LUMA_STEP = 0.12  # the most by which the carpet's log brightness changes from one sample to the next
+_RING_RADIUS, _RING_WIDTH = 0.19, 0.12  # a ring round the robot's body, whose samples count most
+_MIN_RADIUS = 0.1  # each radius counts alike, however many samples it has, down to this one
 _CHROMA_BINS, _CHROMA_RANGE = 64, 0.8
-_CLEAR_CHROMA = 0.12  # a colour this far from grey has its full vote for being the carpet's
+_CLEAR_CHROMA = 0.12  # a colour this far from grey has its full vote
+_NOT_GREEN_VOTE = 0.3  # against 1 for a greenish colour, since most carpets are green
+_HISTOGRAM_SIGMA = 1.2  # bins
+_MODE_RADIUS, _MODE_RADIUS_SHARE = 0.03, 0.25  # chroma, and share of the mode's: samples this near it are averaged
+
+# What still counts as carpet, against the carpet's colour near by.
 _FAINT_CHROMA = 0.04  # the hue of a carpet that is greyer than this is mostly noise
 _HUE_TOLERANCE = math.tan(math.radians(27))
-_CHROMA_RATIOS = 0.5, 1.9  # to the carpet's chroma near by: glare washes it out, and shade deepens it
-_LUMA_RATIOS = 0.58, 1.5  # to its brightness near by
-_COARSE = 4  # px between the samples from which the carpet's colour is learned
-_SMOOTH = 0.12  # the most by which the carpet's log brightness changes from one of those to the next
-_SHADING_SIGMA = 6.0  # such samples, over which its colour is averaged
-_WIDEST_LINE = 27  # px
-_RIDGE_SCALES = (0.9, 1.7, 3.2, 6.0)  # px: each finds lines of up to about three times that width
-_LEAST_CONTRAST = 0.07  # of a line over the brighter of its sides, as a logarithm
-_SHORTEST_LINE = 11  # px
-_SPACING = 3  # px between the points that are kept
+_MIN_CHROMA_RATIO, _MAX_CHROMA_RATIO = 0.5, 1.9  # glare washes the colour out, and shade deepens it
+_MIN_LUMA_RATIO, _MAX_LUMA_RATIO = 0.58, 1.5
+
+# Following that colour outward.
+_GROWTH_RADII = (0.22, 0.28, 0.34, 0.4, 0.48, 0.6)
+_SHADING_SIGMA = 6.0  # samples, over which the colour is averaged
+_PREVIOUS_WEIGHT = 0.01  # of the previous estimate, which so remains where no carpet is near
+
+# The carpet's region, by morphology. Sizes are in px.
+_SPECK = 3  # smaller patches and holes are noise
+_WIDEST_LINE = 27
+_NARROWEST_NECK = 7  # parts that are joined by less are separate components
+_REGION_MARGIN = 9  # closes over thin things in front of the carpet
+_NEAR_RADIUS = 0.3  # a component is kept if its area within this radius
+_MIN_NEAR_SHARE = 0.04  # is at least this share of the largest such area
 
 
 class Carpet(NamedTuple):
-    shows: Array  # (height, width), True where the carpet itself shows
+    """Images of the working size."""
+
+    visible: Array  # True where the carpet itself shows
     region: Array  # the same with its lines, and with thin things in front of it
     brightness: Array  # of each pixel, over that which the carpet has there
 
 
-def _disc(diameter: int) -> Array:
+class _Colours(NamedTuple):
+    """Images in an opponent colour space. The two chroma terms do not depend on brightness."""
+
+    warm: Array  # red against blue
+    green: Array  # green against both
+    luma: Array
+
+
+def disc(diameter: int) -> Array:
     return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (diameter, diameter))
 
 
-def _white_balance(image: Array, radii: Array) -> Array:
-    """Gains of blue, green and red that make thin bright things grey: most are lines. A tint makes all look alike."""
-    small, radii = np.ascontiguousarray(image[::2, ::2]), radii[::2, ::2]
-    lift = cv2.morphologyEx(cv2.cvtColor(small, cv2.COLOR_BGR2GRAY), cv2.MORPH_TOPHAT, np.ones((9, 9))) * (radii < 0.42)
-    blue, green, red = np.median(np.log(small[lift >= np.percentile(lift, 99)] + _DARK_OFFSET), axis=0)
-    # The carpet's green bleeds into a thin line, so that part of the tint is only half believed.
-    warmth, greenness = np.clip([(red - blue) / 2, (green - (red + blue) / 2) / 2], -_LARGEST_TINT, _LARGEST_TINT)
-    return np.exp([warmth, -greenness, -warmth]).astype(np.float32)
-
-
-def _chroma_and_luma(image: Array, gains: Array) -> tuple[Array, Array, Array]:
-    channels = cv2.split(cv2.GaussianBlur(image, (0, 0), 1.0))
-    blue, green, red = (gain * channel.astype(np.float32) for gain, channel in zip(gains, channels, strict=True))
-    total = blue + green + red + 3 * _DARK_OFFSET
-    return (red - blue) * 0.866 / total, (green - (red + blue) / 2) / total, total / 3
-
-
-def _carpet_colour(planes: Sequence[Array], weights: Array) -> Array:
-    """The commonest colour, as two chroma terms and luma. Green counts more than other hues."""
-    warm, green, log_luma = planes[0], planes[1], np.log(planes[2])
-    votes = weights * np.minimum(np.hypot(warm, green) / _CLEAR_CHROMA, 1) * np.where(green > 0, 1, 0.3)
-    bins = [np.linspace(-_CHROMA_RANGE, _CHROMA_RANGE, _CHROMA_BINS + 1)] * 2
-    histogram = np.histogram2d(warm.ravel(), green.ravel(), bins, weights=votes.ravel())[0]
-    peak = np.unravel_index(cv2.GaussianBlur(histogram, (0, 0), 1.2).argmax(), histogram.shape)
-    mode = bins[0][list(peak)] + _CHROMA_RANGE / _CHROMA_BINS
-    near = votes * (np.hypot(warm - mode[0], green - mode[1]) < 0.03 + 0.25 * math.hypot(*mode)) + 1e-12
-    means = [float(np.average(plane, weights=near)) for plane in (warm, green, log_luma)]
-    return np.array([means[0], means[1], math.exp(means[2])])
-
-
-def _is_like(planes: Sequence[Array], expected: Sequence[Array]) -> Array:
-    (warm, green, luma), (usual_warm, usual_green, usual_luma) = planes, expected
-    squared = np.maximum(usual_warm**2 + usual_green**2, _FAINT_CHROMA**2)
-    off_warm, off_green = warm - usual_warm, green - usual_green
-    along = (off_warm * usual_warm + off_green * usual_green) / squared
-    across = (off_warm * usual_green - off_green * usual_warm) / squared
-    is_like = (along > _CHROMA_RATIOS[0] - 1) & (along < _CHROMA_RATIOS[1] - 1) & (np.abs(across) < _HUE_TOLERANCE)
-    return np.asarray(is_like & (luma > _LUMA_RATIOS[0] * usual_luma) & (luma < _LUMA_RATIOS[1] * usual_luma))
-
-
-def _shading(planes: Sequence[Array], radii: Array) -> list[Array]:
-    """The carpet's colour at each pixel. It is followed outward from the robot, as far as it changes gradually."""
-    size = (radii.shape[1] // _COARSE, radii.shape[0] // _COARSE)
-    small = [cv2.resize(plane, size, interpolation=cv2.INTER_NEAREST) for plane in (*planes, radii)]
-    radii = small.pop()
-    is_smooth = cv2.morphologyEx(np.log(small[2]), cv2.MORPH_GRADIENT, np.ones((2, 2))) < _SMOOTH
-    near = np.exp(-(((radii - 0.19) / 0.12) ** 2)) / np.maximum(radii, 0.1)
-    usual = _carpet_colour(small, near * is_smooth)
-    expected = [np.full(radii.shape, value, np.float32) for value in usual]
-    for reach in (0.22, 0.28, 0.34, 0.4, 0.48, 0.6):  # of the image's side
-        known = (_is_like(small, expected) & is_smooth & (radii < reach)).view(np.uint8)
-        known = cv2.morphologyEx(known, cv2.MORPH_OPEN, np.ones((3, 3))).astype(np.float32)
-        weights = cv2.GaussianBlur(known, (0, 0), _SHADING_SIGMA) + 0.01
-        expected = [
-            (cv2.GaussianBlur(known * plane, (0, 0), _SHADING_SIGMA) + 0.01 * before) / weights
-            for plane, before in zip(small, expected, strict=True)
-        ]
-    return [cv2.resize(plane, planes[0].shape[::-1]) for plane in expected]
-
-
-def find_carpet(image: Array, centre: Array) -> Carpet:
-    """`centre` is roughly where the robot shows."""
-    rows, columns = np.ogrid[: image.shape[0], : image.shape[1]]
-    radii = np.hypot(columns - centre[0], rows - centre[1]).astype(np.float32) / WORKING_SIDE
-    planes = _chroma_and_luma(image, _white_balance(image, radii))
-    expected = _shading(planes, radii)
-    is_like, square = _is_like(planes, expected), np.ones((_WIDEST_LINE, _WIDEST_LINE))
-    # Walls of the carpet's tint are told from it by the dark things between the two. Only lines join its parts.
-    solid = cv2.morphologyEx(is_like.view(np.uint8), cv2.MORPH_OPEN, _disc(3))
-    bridged = cv2.morphologyEx(solid, cv2.MORPH_CLOSE, square).view(bool) & (planes[2] > expected[2])
-    joined = cv2.morphologyEx(solid | bridged, cv2.MORPH_CLOSE, _disc(3))
-    count, labels = cv2.connectedComponents(cv2.morphologyEx(joined, cv2.MORPH_OPEN, _disc(7)))
-    near_area = np.bincount(labels[(radii < 0.3) & is_like], minlength=count)
-    near_area[0] = 0
-    region = (near_area > 0.04 * near_area.max())[labels].view(np.uint8)
-    region = cv2.dilate(cv2.morphologyEx(region, cv2.MORPH_CLOSE, _disc(9)), _disc(9)).view(bool)
-    return Carpet(is_like & region, region, planes[2] / expected[2])
-
-
 def sampled(plane: Array, pixels: Array) -> Array:
-    """Interpolated at pixels (n, 2), and 0 outside."""
+    """An image's values at pixels (n, 2), by bilinear interpolation. They are 0 outside it."""
     if not len(pixels):
         return np.empty(0, np.float32)
     columns = 1024  # OpenCV takes no map with a side past 32767
@@ -127,69 +83,90 @@ def sampled(plane: Array, pixels: Array) -> Array:
     return np.asarray(cv2.remap(plane, padded[..., 0], padded[..., 1], cv2.INTER_LINEAR).ravel()[: len(pixels)])
 
 
-def _ridges(log_luma: Array, within: Array, sigma: float) -> Array:
-    """Steger's line points at one scale: rows of u, v and the unit normal."""
-    smooth = cv2.GaussianBlur(log_luma, (0, 0), sigma)
-    orders = ((2, 0, 1 / 4), (0, 2, 1 / 4), (1, 1, 1 / 4), (1, 0, 1 / 8), (0, 1, 1 / 8))
-    planes = [cv2.Sobel(smooth, cv2.CV_32F, along_u, along_v, scale=scale) for along_u, along_v, scale in orders]
-    bend = -(planes[0] + planes[1])
-    is_near_crest = cv2.magnitude(planes[3], planes[4]) < 2 * bend
-    chosen = np.flatnonzero(within & is_near_crest & (bend > 0.25 * _LEAST_CONTRAST / sigma**2))
-    rows, columns = np.divmod(chosen, within.shape[1])
-    uu, vv, uv, du, dv = (plane.ravel()[chosen] for plane in planes)
-    angle = np.arctan2(-2 * uv, vv - uu) / 2
-    spread = np.hypot(uu - vv, 2 * uv)
-    curvature, normals = (uu + vv - spread) / 2, np.column_stack([np.cos(angle), np.sin(angle)])
-    step = -(du * normals[:, 0] + dv * normals[:, 1]) / curvature
-    found = np.column_stack([np.column_stack([columns, rows]) + step[:, None] * normals, normals])
-    return np.asarray(found[(np.abs(step) < 0.6) & (spread > -0.6 * curvature)])
+def _white_balance(image: Array, radii: Array) -> Array:
+    """Gains of blue, green and red that make thin bright things grey, since most of those are white lines.
+
+    Without them, a tint would make grey walls look like the carpet.
+    """
+    small = np.ascontiguousarray(image[::2, ::2])
+    grey = cv2.cvtColor(small, cv2.COLOR_BGR2GRAY)
+    top_hat = cv2.morphologyEx(grey, cv2.MORPH_TOPHAT, np.ones((_TOP_HAT_SIDE, _TOP_HAT_SIDE)))
+    top_hat = top_hat * (radii[::2, ::2] < _MIRROR_RADIUS)
+    whites = small[top_hat >= np.percentile(top_hat, _WHITE_PERCENTILE)]
+    blue, green, red = np.median(np.log(whites + DARK_OFFSET), axis=0)
+    # The carpet's green bleeds into a thin line, so only half of the green tint is corrected.
+    warmth, greenness = np.clip([(red - blue) / 2, (green - (red + blue) / 2) / 2], -_MAX_TINT, _MAX_TINT)
+    return np.exp([warmth, -greenness, -warmth]).astype(np.float32)
 
 
-def _in_long_chains(points: Array, shape: tuple[int, ...]) -> Array:
-    columns, rows = np.rint(points[:, :2]).astype(int).clip(0, (shape[1] - 1, shape[0] - 1)).T
-    drawn = np.zeros(shape[:2], np.uint8)
-    drawn[rows, columns] = 1
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats(cv2.dilate(drawn, np.ones((2, 2))))
-    lengths = np.hypot(boxes[:, cv2.CC_STAT_WIDTH], boxes[:, cv2.CC_STAT_HEIGHT])
-    return np.asarray(points[lengths[labels[rows, columns].astype(int)] > _SHORTEST_LINE + 2])
+def _opponent_colours(image: Array, gains: Array) -> _Colours:
+    channels = cv2.split(cv2.GaussianBlur(image, (0, 0), _BLUR_SIGMA))
+    blue, green, red = (gain * channel.astype(np.float32) for gain, channel in zip(gains, channels, strict=True))
+    total = blue + green + red + 3 * DARK_OFFSET
+    warm = (red - blue) * 0.866 / total  # sin 60 degrees, which spaces the three primaries evenly
+    return _Colours(warm, (green - (red + blue) / 2) / total, total / 3)
 
 
-def _spaced(points: Array) -> Array:
-    """The first point in each cell of a grid."""
-    cells = (points[:, :2] // _SPACING).astype(int) @ (1, 1 << 16)
-    return np.asarray(points[np.unique(cells, return_index=True)[1]])
+def _commonest_colour(colours: _Colours, weights: Array) -> tuple[float, float, float]:
+    """The warm, green and luma of the weighted mode."""
+    warm, green, luma = colours
+    votes = weights * np.minimum(np.hypot(warm, green) / _CLEAR_CHROMA, 1) * np.where(green > 0, 1, _NOT_GREEN_VOTE)
+    edges = np.linspace(-_CHROMA_RANGE, _CHROMA_RANGE, _CHROMA_BINS + 1)
+    histogram, _, _ = np.histogram2d(warm.ravel(), green.ravel(), [edges, edges], weights=votes.ravel())
+    peak = np.unravel_index(cv2.GaussianBlur(histogram, (0, 0), _HISTOGRAM_SIGMA).argmax(), histogram.shape)
+    mode_warm, mode_green = edges[list(peak)] + _CHROMA_RANGE / _CHROMA_BINS
+    radius = _MODE_RADIUS + _MODE_RADIUS_SHARE * math.hypot(mode_warm, mode_green)
+    near = votes * (np.hypot(warm - mode_warm, green - mode_green) < radius) + 1e-12
+    mean_warm, mean_green, log_luma = (float(np.average(plane, weights=near)) for plane in (warm, green, np.log(luma)))
+    return mean_warm, mean_green, math.exp(log_luma)
 
 
-def find_lines(image: Array, carpet: Carpet) -> Array:
-    """Points along the middle of bright lines that have carpet on both sides: rows of u, v and the unit normal."""
-    log_luma = np.log(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY).astype(np.float32) + _DARK_OFFSET)
-    fine, shows = cv2.GaussianBlur(log_luma, (0, 0), 0.7), carpet.shows.astype(np.float32)
-    grain = np.abs(fine[:, 3:] - fine[:, :-3])[carpet.shows[:, 3:]]
-    least = max(_LEAST_CONTRAST, 4 * float(np.median(grain[::7]))) if len(grain) else _LEAST_CONTRAST
-    found, contrasts = [], []
-    for sigma in _RIDGE_SCALES:
-        points = _ridges(log_luma, carpet.region, sigma)
-        middle, reach = points[:, :2], (2 * sigma + 1) * points[:, 2:]
-        sides = [sampled(fine, middle + side * reach) for side in (-1, 1)]
-        contrast = sampled(fine, middle) - np.maximum(*sides)
-        beside = [np.maximum(*(sampled(shows, middle + side * far * reach) for far in (1, 1.5))) for side in (-1, 1)]
-        is_line = (contrast > least * max(1, sigma / 1.5)) & (np.abs(sides[0] - sides[1]) < 1.5 * contrast)
-        is_line &= (np.minimum(*beside) > 0.4) & (
-            sampled(carpet.brightness, middle) > 1
-        )  # carpet between two dark things is a ridge too
-        found.append(points[is_line])
-        contrasts.append(contrast[is_line] / sigma**0.15)
-    strongest_first = np.vstack(found)[np.argsort(-np.concatenate(contrasts))]
-    return _spaced(_in_long_chains(strongest_first, image.shape))
+def _is_carpet_colour(colours: _Colours, expected: _Colours) -> Array:
+    squared = np.maximum(expected.warm**2 + expected.green**2, _FAINT_CHROMA**2)
+    off_warm, off_green = colours.warm - expected.warm, colours.green - expected.green
+    along = (off_warm * expected.warm + off_green * expected.green) / squared
+    across = (off_warm * expected.green - off_green * expected.warm) / squared
+    has_saturation = (along > _MIN_CHROMA_RATIO - 1) & (along < _MAX_CHROMA_RATIO - 1)
+    has_luma = (colours.luma > _MIN_LUMA_RATIO * expected.luma) & (colours.luma < _MAX_LUMA_RATIO * expected.luma)
+    return np.asarray(has_saturation & has_luma & (np.abs(across) < _HUE_TOLERANCE))
 
 
-def find_wall_feet(image: Array, carpet: Carpet) -> Array:
-    """Points where the carpet ends at something broad and bright, as `find_lines` gives them."""
-    grey = cv2.GaussianBlur(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), (0, 0), 1.0).astype(np.float32)
-    inside = cv2.morphologyEx(carpet.shows.view(np.uint8), cv2.MORPH_OPEN, _disc(3))
-    rows, columns = np.nonzero(inside > cv2.erode(inside, _disc(3)))
-    slopes = np.column_stack([cv2.Sobel(grey, cv2.CV_32F, *order)[rows, columns] for order in ((1, 0), (0, 1))])
-    normals, pixels = slopes / (np.hypot(*slopes.T)[:, None] + 1e-6), np.column_stack([columns, rows])
-    is_wall = sampled(grey, pixels + 3 * normals) > 1.25 * sampled(grey, pixels - 3 * normals)
-    is_wall &= sampled(carpet.region.astype(np.float32), pixels + 6 * normals) < 0.5
-    return _spaced(_in_long_chains(np.column_stack([pixels, normals])[is_wall], image.shape))
+def _expected_colours(colours: _Colours, radii: Array) -> _Colours:
+    """The carpet's colour at each pixel, by region growing from the robot outward, with normalized convolution."""
+    height, width = radii.shape
+    size = width // _SAMPLE_SPACING, height // _SAMPLE_SPACING
+    samples = _Colours(*(cv2.resize(plane, size, interpolation=cv2.INTER_NEAREST) for plane in colours))
+    radii = cv2.resize(radii, size, interpolation=cv2.INTER_NEAREST)
+    is_smooth = cv2.morphologyEx(np.log(samples.luma), cv2.MORPH_GRADIENT, np.ones((2, 2))) < _MAX_LUMA_STEP
+    ring = np.exp(-(((radii - _RING_RADIUS) / _RING_WIDTH) ** 2)) / np.maximum(radii, _MIN_RADIUS)
+    commonest = _commonest_colour(samples, ring * is_smooth)
+    expected = _Colours(*(np.full(radii.shape, value, np.float32) for value in commonest))
+    for radius in _GROWTH_RADII:
+        known = (_is_carpet_colour(samples, expected) & is_smooth & (radii < radius)).view(np.uint8)
+        known = cv2.morphologyEx(known, cv2.MORPH_OPEN, np.ones((3, 3))).astype(np.float32)
+        weights = cv2.GaussianBlur(known, (0, 0), _SHADING_SIGMA) + _PREVIOUS_WEIGHT
+        expected = _Colours._make(
+            (cv2.GaussianBlur(known * plane, (0, 0), _SHADING_SIGMA) + _PREVIOUS_WEIGHT * previous) / weights
+            for plane, previous in zip(samples, expected, strict=True)
+        )
+    return _Colours(*(cv2.resize(plane, (width, height)) for plane in expected))
+
+
+def find_carpet(image: Array, centre: Array) -> Carpet:
+    """`centre` is roughly where the robot shows."""
+    rows, columns = np.ogrid[: image.shape[0], : image.shape[1]]
+    radii = np.hypot(columns - centre[0], rows - centre[1]).astype(np.float32) / WORKING_SIDE
+    colours = _opponent_colours(image, _white_balance(image, radii))
+    expected = _expected_colours(colours, radii)
+    has_colour = _is_carpet_colour(colours, expected)
+    # Only bright gaps, which are lines, join the carpet's parts. A dark gap cuts off a wall of the carpet's tint.
+    solid = cv2.morphologyEx(has_colour.view(np.uint8), cv2.MORPH_OPEN, disc(_SPECK))
+    closed = cv2.morphologyEx(solid, cv2.MORPH_CLOSE, np.ones((_WIDEST_LINE, _WIDEST_LINE))).view(bool)
+    joined = cv2.morphologyEx(solid | (closed & (colours.luma > expected.luma)), cv2.MORPH_CLOSE, disc(_SPECK))
+    count, labels = cv2.connectedComponents(cv2.morphologyEx(joined, cv2.MORPH_OPEN, disc(_NARROWEST_NECK)))
+    near_area = np.bincount(labels[(radii < _NEAR_RADIUS) & has_colour], minlength=count)
+    near_area[0] = 0  # the background
+    region = (near_area > _MIN_NEAR_SHARE * near_area.max())[labels].view(np.uint8)
+    margin = disc(_REGION_MARGIN)
+    region = cv2.dilate(cv2.morphologyEx(region, cv2.MORPH_CLOSE, margin), margin).view(bool)
+    return Carpet(has_colour & region, region, colours.luma / expected.luma)

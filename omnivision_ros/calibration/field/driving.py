@@ -14,16 +14,18 @@ from omnivision_ros.geometry.remount import flipped, remounted
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import scaled_pose
 
-_MAP_SIGMA = 0.003, math.radians(0.05)  # m for a Middle Size robot, and rad: the map's own errors, in any mount
+# The map's own errors, which add to those of any mount.
+_MAP_CENTRE_SIGMA = 0.003  # m, for a Middle Size robot
+_MAP_FRONT_SIGMA = math.radians(0.05)
 _CHECK_FRONT = "To check the front, put the ball straight ahead: `run` must give it at y = 0."
-_CHECK_HAND = "To check left and right, put the ball on the robot's left: its y must be positive."
+_CHECK_HANDEDNESS = "To check left and right, put the ball on the robot's left: its y must be positive."
 
 
 class Mounted(NamedTuple):
     rig: Rig
     is_flipped: bool  # against the rig that was fitted
     robot: Pose  # in that rig's frame, once flipped
-    is_measured: bool  # the drive has shown any of it
+    is_measured: bool  # whether the drive has shown the centre, the front or a flip
     report: list[str]
 
     def pose(self, fitted: Pose) -> Pose:
@@ -37,55 +39,60 @@ def find_mount(stamps: Sequence[float], poses: Sequence[Pose], odometry: Sequenc
     rows = np.array(sorted((stamp, *scaled_pose(pose, 1 / scale)) for stamp, pose in odometry)).reshape(-1, 4)
     rows = rows[np.isfinite(rows).all(axis=1)]
     mount = from_odometry(np.array(stamps), shrunk, rows) if len(rows) > 1 else Mount()
-    if mount.doubt or len(rows) < 2:
-        mount = from_turn(shrunk)._replace(doubt=mount.doubt)
+    if mount.rejection or len(rows) < 2:
+        mount = from_turn(shrunk)._replace(rejection=mount.rejection)
     centre = mount.centre and (scale * mount.centre[0], scale * mount.centre[1])
     return mount._replace(centre=centre, centre_sigma=scale * mount.centre_sigma)
 
 
 def _report(rig: Rig, mount: Mount, robot: Pose, has_odometry: bool) -> list[str]:
-    lines = [f"The odometry was not used: {mount.doubt}."] if mount.doubt else []
+    centre_sigma, front_sigma = rig.mounting_sigmas
+    lines = [f"The odometry was not used: {mount.rejection}."] if mount.rejection else []
     if mount.centre:
-        source = "the odometry" if has_odometry and not mount.doubt else "the turn on the spot"
+        source = "the odometry" if has_odometry and not mount.rejection else "the turn on the spot"
         lines.append(
             f"centre     moved by {100 * math.hypot(*mount.centre):.1f} cm, to within "
-            f"{100 * rig.mounting_sigmas[0]:.1f} cm, from {source}"
+            f"{100 * centre_sigma:.1f} cm, from {source}"
         )
     if mount.front is not None:
         lines.append(
             f"front      turned by {math.degrees(robot.yaw):.1f} degrees, to within "
-            f"{math.degrees(rig.mounting_sigmas[1]):.2f}, from the odometry, "
+            f"{math.degrees(front_sigma):.2f}, from the odometry, "
             f"which reads {mount.wheel_scale:.3f} m a metre"
         )
     if mount.is_flipped is not None:
         flag = "--mirrored" if getattr(rig, "mirrored", True) else "--no-mirrored"
         change = "are swapped against the start" if mount.is_flipped else "agree with the odometry"
-        lines.append(f"hand       left and right {change}: the rig is as for {flag}")
+        lines.append(f"handedness left and right {change}: the rig is as for {flag}")
     if mount.centre is None:
         lines.append("The robot's centre is kept as given. To measure it, calibrate while the robot turns on the spot.")
     if mount.front is None:
         lines.append(f"The front is kept as given; a straight drive with odometry measures it. {_CHECK_FRONT}")
     if mount.is_flipped is None:
-        lines.append(f"A mirrored image fits the lines just as well; a turn with odometry tells. {_CHECK_HAND}")
+        lines.append(f"A mirrored image fits the lines just as well; a turn with odometry tells. {_CHECK_HANDEDNESS}")
     return lines
 
 
 def mounted(
-    rig: Rig, mount: Mount, assumed_front: float | None, scale: float, has_odometry: bool, place_sigma: float = 0.0
+    rig: Rig, mount: Mount, assumed_front: float | None, scale: float, has_odometry: bool, position_sigma: float = 0.0
 ) -> Mounted:
-    """`assumed_front` is for a rig that was made from nothing, with its front to the right.
+    """The rig in the robot's frame, with the uncertainty of that frame. Raises `InputError`.
 
-    `place_sigma` is what such a rig's fit left open of the robot's place. Raises `InputError`.
+    `assumed_front` is for a rig that was made from nothing, with its front to the image's right.
+    `position_sigma` (m) is the uncertainty of the robot's position in such a rig's fit.
     """
-    rig, front = flipped(rig) if mount.is_flipped else rig, 0.0
+    rig = flipped(rig) if mount.is_flipped else rig
+    front = 0.0
     centre_sigma, front_sigma = rig.mounting_sigmas
     if assumed_front is not None:
         front = assumed_front if getattr(rig, "mirrored", True) else -assumed_front
-        centre_sigma, front_sigma = math.hypot(scale * CENTRE_SIGMA, place_sigma), FRONT_SIGMA
+        centre_sigma = math.hypot(scale * CENTRE_SIGMA, position_sigma)
+        front_sigma = FRONT_SIGMA
     if mount.centre is not None:
-        centre_sigma = math.hypot(mount.centre_sigma, scale * _MAP_SIGMA[0])
+        centre_sigma = math.hypot(mount.centre_sigma, scale * _MAP_CENTRE_SIGMA)
     if mount.front is not None:
-        front, front_sigma = mount.front, math.hypot(mount.front_sigma, _MAP_SIGMA[1])
+        front = mount.front
+        front_sigma = math.hypot(mount.front_sigma, _MAP_FRONT_SIGMA)
     robot = Pose(*(mount.centre or (0.0, 0.0)), front)
     rig = replace(remounted(rig, robot) if any(robot) else rig, mounting_sigmas=(centre_sigma, front_sigma))
     is_measured = mount.centre is not None or mount.front is not None or bool(mount.is_flipped)

@@ -15,7 +15,7 @@ from omnivision_ros.support.errors import InputError
 from omnivision_ros.support.typed_text import parse_mapping
 
 _HEADER = "# Measured by `omnivision calibrate field`. The length was kept, and sets the scale.\n"
-_DIGITS = 4
+_DIGITS = 4  # decimals of a metre
 
 
 def _typed(value: Any) -> Any:
@@ -34,6 +34,7 @@ def _typed(value: Any) -> Any:
 
 
 def _change_rule_book(content: dict[str, Any], measures: Measures, changes: Array) -> None:
+    """Change the rule-book measures in `content`, which run to the lines' outer edges."""
     field = measures.field
     edge = field.line_width / 2
 
@@ -41,7 +42,8 @@ def _change_rule_book(content: dict[str, Any], measures: Measures, changes: Arra
         return float(measures.moved_arcs(np.array([[x, y, radius]]), changes)[0, RADIUS] - radius)
 
     for area in (content[key] for key in ("goal_area", "penalty_area") if key in content):
-        front, side = field.length / 2 + edge - area["depth"], area["width"] / 2 - edge
+        front = field.length / 2 + edge - area["depth"]
+        side = area["width"] / 2 - edge
         area["depth"] -= measures.moved(X, front, changes) - front
         area["width"] += 2 * (measures.moved(Y, side, changes) - side)
         if "corner_radius" in area:

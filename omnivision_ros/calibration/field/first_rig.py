@@ -6,99 +6,153 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.calibration.field.bootstrap import FEWEST_POINTS, SURE_SHARE, Bootstrap, Rough
+from omnivision_ros.calibration.field.bootstrap import CONFIDENT_SHARE, MIN_POINTS, Bootstrap, RoughRig
+from omnivision_ros.calibration.field.measure_search import measure_from_boundary, measure_roughly
 from omnivision_ros.calibration.field.measures import Measures
-from omnivision_ros.calibration.field.measuring import measure_from_outline, measure_roughly
-from omnivision_ros.calibration.field.placing import Layout
+from omnivision_ros.calibration.field.pose_search import Layout
 from omnivision_ros.calibration.field.refusal import CalibrationError, picture_of
-from omnivision_ros.calibration.field.rough_fit import CENTRE, CURVE, RIG_SIZE, TILT, UNIT_RADIUS
+from omnivision_ros.calibration.field.rough_fit import CENTRE, CURVE, PIXEL, RIG_SIZE, TILT, UNIT_RADIUS
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.support.compiled import Array
 
-_LEAST_CARPET = 0.02  # share of the image
-_LEAST_SHARE = 0.2  # of the lines in the frames that fit, which a rig must explain
-_MOST = 0.8  # share of the frames
-_HIGHEST_ROW = math.radians(86)
+_MIN_CARPET = 0.02  # share of the image, in at least one frame
+_MIN_SHARE = 0.2  # of the lines in the frames that fit, which a rig must explain
+_MOST_OF_THE_FRAMES = (
+    0.8  # the share of them that a rig from the field's boundary must fit, for the search to end there
+)
+
+# The grid of pixels on which a given rig is approximated.
+_GRID_STEPS = 12  # of radius, and of bearing
+_GRID_FROM = 0.3  # share of the radius of the farthest lines; the robot's body lies within
+_MIN_ON_FLOOR = 0.5  # share of the grid
+
+# The table of a radial rig.
 _ROWS = 60
+_MAX_TABLE_ANGLE = math.radians(86)
+_TRUSTED_PERCENTILES = 1, 97  # of the points' radii, between which the rough curve is used
+_MIN_SLOPE = 0.2  # share of the curve's mean slope, at which it goes on at least
+_MIN_EXTENSION = 1.02  # times the last trusted radius
+_CARPET_PERCENTILE = 99  # of the carpet's radii, out to which the table goes on
+_CARPET_STRIDE = 4  # px between the samples of the carpet
 
 
 class FirstRig(NamedTuple):
-    rough: Rough
+    rough: RoughRig
     layout: Layout  # of the field that it was fitted to
     changes: Array  # to the field's measures that the lines ask for, whether or not the layout has them
     rival: float  # the score of the best rig that is unlike it, as a share of its own
 
 
-def _like(boot: Bootstrap, rig: Rig) -> Array | None:
+def _curve_basis(radii: Array) -> Array:
+    """(n, 4): what each term of a rough rig's curve adds to the inverse range."""
+    return np.asarray((radii[:, None] / UNIT_RADIUS) ** np.arange(-1, 3))
+
+
+def _as_rough_rig(bootstrap: Bootstrap, rig: Rig) -> Array | None:
     """The rough rig that is nearest to a given one, apart from its front."""
-    centre, turns = boot.views.from_frame(rig.lens_pixel), np.arange(12) * math.tau / 12
-    radii, turns = (each.ravel() for each in np.meshgrid(np.linspace(0.3, 1, 12) * boot.outer_radius, turns))
-    outward = np.column_stack([np.cos(turns), np.sin(turns)])
-    distances = np.hypot(*rig.pixel_to_floor(boot.views.to_frame(centre + radii[:, None] * outward)).T)
-    if (known := distances > 0).mean() < 0.5:
+    centre = bootstrap.views.from_frame(rig.lens_pixel)
+    rings = np.linspace(_GRID_FROM, 1, _GRID_STEPS) * bootstrap.outer_radius
+    spokes = np.arange(_GRID_STEPS) * math.tau / _GRID_STEPS
+    radii, bearings = (grid.ravel() for grid in np.meshgrid(rings, spokes))
+    radial = np.column_stack([np.cos(bearings), np.sin(bearings)])
+    distances = np.hypot(*rig.pixel_to_floor(bootstrap.views.to_frame(centre + radii[:, None] * radial)).T)
+    known = distances > 0
+    if known.mean() < _MIN_ON_FLOOR:
         return None
-    design = np.column_stack([(radii[:, None] / UNIT_RADIUS) ** np.arange(-1, 3), outward])
+    design = np.column_stack([_curve_basis(radii), radial])
     return np.append(centre, np.linalg.lstsq(design[known], 1 / distances[known], rcond=None)[0])
 
 
-def check_views(boot: Bootstrap) -> None:
+def check_views(bootstrap: Bootstrap) -> None:
     """Raises `CalibrationError` where the frames show too little."""
-    each = boot.views.each
-    if max(view.carpet.shows.mean() for view in each) < _LEAST_CARPET:
+    each = bootstrap.views.each
+    if max(view.carpet.visible.mean() for view in each) < _MIN_CARPET:
         cause = "none shows round the robot; check the exposure, and that the camera sees the whole mirror"
-        raise CalibrationError("finding the carpet", cause, picture_of(boot, {}))
-    if not boot.usable:
+        raise CalibrationError("finding the carpet", cause, picture_of(bootstrap, {}))
+    if not bootstrap.usable:
         most = max(len(view.points) for view in each)
-        cause = f"no frame shows over {most} line points, and {FEWEST_POINTS} are needed; stand where several lines "
-        raise CalibrationError("finding the lines", cause + "are near, and check the focus", picture_of(boot, {}))
+        cause = f"no frame shows over {most} line points, and {MIN_POINTS} are needed; stand where several lines "
+        raise CalibrationError("finding the lines", cause + "are near, and check the focus", picture_of(bootstrap, {}))
 
 
 def find_first_rig(
-    boot: Bootstrap, given: Rig | None, measures: Measures, measure_field: bool, tell: Callable[[str], object]
+    bootstrap: Bootstrap, given: Rig | None, measures: Measures, measure_field: bool, tell: Callable[[str], object]
 ) -> FirstRig:
-    """On the field as it is measured, or else as it is given. It is measured either way, for the report."""
-    layout, unchanged, options = boot.layout, np.zeros(len(measures.each)), []
-    if measure_field and (found := measure_from_outline(boot, measures, tell)):
-        options.append(FirstRig(found[0], boot.layout, found[1], 0.0))
-    if not options or options[0].rough.share < SURE_SHARE or len(options[0].rough.frames) < _MOST * len(boot.usable):
-        boot.layout = layout
-        best, *others = boot.solve(_like(boot, given) if given else None, tell) or [Rough(np.zeros(RIG_SIZE), {})]
-        measured, changes = measure_roughly(boot, best, measures, unchanged)
+    """Fitted to the field as it is measured, or else as it is given. It is measured either way, for the report."""
+    layout = bootstrap.layout
+    unchanged = np.zeros(len(measures.each))
+    options = []
+    if measure_field and (found := measure_from_boundary(bootstrap, measures, tell)):
+        rough, changes = found
+        options.append(FirstRig(rough, bootstrap.layout, changes, 0.0))
+    if (
+        not options
+        or options[0].rough.share < CONFIDENT_SHARE
+        or len(options[0].rough.frames) < _MOST_OF_THE_FRAMES * len(bootstrap.usable)
+    ):
+        bootstrap.layout = layout
+        best, *others = bootstrap.solve(_as_rough_rig(bootstrap, given) if given else None, tell) or [
+            RoughRig(np.zeros(RIG_SIZE), {})
+        ]
+        measured, changes = measure_roughly(bootstrap, best, measures, unchanged)
         options.append(
-            FirstRig(measured, boot.layout, changes, 0.0) if measure_field else FirstRig(best, layout, changes, 0.0)
+            FirstRig(measured, bootstrap.layout, changes, 0.0)
+            if measure_field
+            else FirstRig(best, layout, changes, 0.0)
         )
         options += [FirstRig(other, layout, unchanged, 0.0) for other in others]
     first = max(options, key=lambda option: option.rough.score)
-    rivals = [option.rough.score for option in options if not boot.is_alike(option.rough.rig, first.rough.rig)]
-    boot.layout = first.layout
+    rivals = [option.rough.score for option in options if not bootstrap.is_same_rig(option.rough.rig, first.rough.rig)]
+    bootstrap.layout = first.layout
     return first._replace(rival=max(rivals, default=0.0) / max(first.rough.score, 1.0))
 
 
-def check_match(boot: Bootstrap, rough: Rough) -> None:
-    if rough.share < _LEAST_SHARE:
+def check_match(bootstrap: Bootstrap, rough: RoughRig) -> None:
+    if rough.share < _MIN_SHARE:
         cause = (
             f"no mirror puts over {rough.share:.0%} of the lines seen on the field's. Either what was seen is not the "
             "field's lines, or too few of them show, or the field file is of another field"
         )
-        raise CalibrationError("matching the lines to the field", cause, picture_of(boot, rough.frames))
+        raise CalibrationError("matching the lines to the field", cause, picture_of(bootstrap, rough.frames))
 
 
-def radial_rig(boot: Bootstrap, rough: Rough, size: tuple[int, int], height: float, robot_radius: float) -> RadialRig:
-    """With its front to the right. Nearer and farther than any line was seen, its rays go on at an even rate."""
-    views, centre = boot.views, rough.rig[CENTRE]
-    seen = np.concatenate([np.hypot(*(views.each[index].points[:, :2] - centre).T) for index in rough.frames])
-    radii = np.linspace(np.percentile(seen, 1), np.percentile(seen, 97), _ROWS)
-    angles = np.arctan2(1, height * (radii[:, None] / UNIT_RADIUS) ** np.arange(-1, 3) @ rough.rig[CURVE])
-    rate = max((angles[-1] - angles[-_ROWS // 4]) / (radii[-1] - radii[-_ROWS // 4]), 0.2 * angles[-1] / radii[-1])
-    carpet = np.argwhere(np.any([views.each[index].carpet.shows[::4, ::4] for index in rough.frames], axis=0))
-    last = max(1.02 * radii[-1], float(np.percentile(np.hypot(*(4 * carpet[:, ::-1] - centre).T), 99)))
-    radii, angles = np.r_[0, radii, last], np.r_[0, angles, angles[-1] + rate * (last - radii[-1])]
-    angles = np.maximum.accumulate(angles) + 1e-6 * np.arange(len(angles))
-    rows = np.linspace(0, min(angles[-1], _HIGHEST_ROW), _ROWS)
-    table = np.column_stack([np.interp(rows, angles, radii) / views.zoom, height * np.tan(rows)])
+def _table(bootstrap: Bootstrap, rough: RoughRig, height: float) -> Array:
+    """Rows of radius in the frame, and range. Nearer and farther than any line, the rays go on at an even rate."""
+    views = [bootstrap.views.each[index] for index in rough.frames]
+    centre = rough.rig[CENTRE]
+    point_radii = np.concatenate([np.hypot(*(view.points[:, PIXEL] - centre).T) for view in views])
+    inner, outer = (np.percentile(point_radii, percentile) for percentile in _TRUSTED_PERCENTILES)
+    radii = np.linspace(inner, outer, _ROWS)
+    angles = np.arctan2(1, height * _curve_basis(radii) @ rough.rig[CURVE])
+
+    last_quarter = -_ROWS // 4
+    slope = (angles[-1] - angles[last_quarter]) / (outer - radii[last_quarter])
+    slope = max(slope, _MIN_SLOPE * angles[-1] / outer)
+    is_carpet = np.any([view.carpet.visible[::_CARPET_STRIDE, ::_CARPET_STRIDE] for view in views], axis=0)
+    carpet_radii = np.hypot(*(_CARPET_STRIDE * np.argwhere(is_carpet)[:, ::-1] - centre).T)
+    last = max(_MIN_EXTENSION * outer, float(np.percentile(carpet_radii, _CARPET_PERCENTILE)))
+    radii = np.r_[0, radii, last]
+    angles = np.r_[0, angles, angles[-1] + slope * (last - outer)]
+
+    angles = np.maximum.accumulate(angles) + 1e-6 * np.arange(len(angles))  # so that they rise strictly
+    rows = np.linspace(0, min(angles[-1], _MAX_TABLE_ANGLE), _ROWS)
+    return np.column_stack([np.interp(rows, angles, radii) / bootstrap.views.zoom, height * np.tan(rows)])
+
+
+def radial_rig(bootstrap: Bootstrap, rough: RoughRig, height: float, robot_radius: float) -> RadialRig:
+    """The rough rig as a `RadialRig` whose front is to the image's right. `height` is the viewpoint's."""
+    views = bootstrap.views
+    image_width, image_height = views.size
     toward_x, toward_y = height * rough.rig[TILT]
     return RadialRig(
-        width=size[0], height=size[1], robot_radius=robot_radius, centre=views.to_frame(centre), table=table,
-        viewpoint=height, front=0.0, tilt=np.array([-toward_y, toward_x]), mirrored=not views.is_flipped,
-    )  # fmt: skip
+        width=image_width,
+        height=image_height,
+        robot_radius=robot_radius,
+        centre=views.to_frame(rough.rig[CENTRE]),
+        table=_table(bootstrap, rough, height),
+        viewpoint=height,
+        front=0.0,
+        tilt=np.array([-toward_y, toward_x]),
+        mirrored=not views.is_flipped,
+    )

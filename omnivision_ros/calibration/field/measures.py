@@ -13,8 +13,12 @@ import numpy as np
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.support.compiled import Array
 
-X, Y, RADIUS = 0, 1, 2
-_SAME = 0.6  # line widths within which two coordinates are one, as are a line's end and the wall that it meets
+X, Y, RADIUS = 0, 1, 2  # the kinds of measure, which are also the first columns of a field's arcs
+_CIRCLE = slice(RADIUS + 1)  # those three columns
+_ON_BOUNDARY = 2  # line widths from the field's edge, within which a line is part of its boundary
+_SAME_COORDINATE = (
+    0.6  # line widths within which two coordinates are one, as are a line's end and the wall that it meets
+)
 
 
 class Measure(NamedTuple):
@@ -26,38 +30,43 @@ class Measure(NamedTuple):
     centre: tuple[float, float] = (0.0, 0.0)  # of an arc, without signs
 
 
-def _places(field: Field, axis: int) -> list[float]:
-    """Outermost first."""
-    lines, places = np.vstack([field.segments, field.white_walls]), [math.inf]
-    for place in sorted(np.abs(lines[np.abs(lines[:, axis] - lines[:, axis + 2]) < 1e-6, axis]), reverse=True):
-        if _SAME * field.line_width < place < places[-1] - _SAME * field.line_width:
-            places.append(float(place))
-    return places[1:]
+def _line_offsets(field: Field, axis: int) -> list[float]:
+    """The distinct distances from the centre spot of the lines that are square to an axis, outermost first."""
+    starts, ends = np.vstack([field.segments, field.white_walls])[:, axis::2].T
+    offsets = [math.inf]
+    for offset in sorted(np.abs(starts[np.abs(starts - ends) < 1e-6]), reverse=True):
+        if _SAME_COORDINATE * field.line_width < offset < offsets[-1] - _SAME_COORDINATE * field.line_width:
+            offsets.append(float(offset))
+    return offsets[1:]
 
 
 def _line_measures(field: Field, axis: int) -> list[Measure]:
-    half, edge = (field.length, field.width)[axis] / 2, field.line_width / 2
-    places, found = _places(field, axis), []
-    inner = [place for place in places if place < half - 2 * field.line_width]
-    areas = ["penalty area", "goal area"][:: 1 if axis == Y else -1] if len(inner) == 2 else ["penalty area"]
-    for place in places:
-        if abs(place - half) <= 2 * field.line_width:
-            found.append(Measure(axis, place, ("length", "width")[axis], 2 * half, 2))
-        elif place not in inner or len(inner) > 2 or not field.has_paint:
-            found.append(Measure(axis, place, f"lines at {'xy'[axis]} = {place:g}", place, 1))
+    half = (field.length, field.width)[axis] / 2
+    edge = field.line_width / 2
+    offsets = _line_offsets(field, axis)
+    inner = [offset for offset in offsets if offset < half - _ON_BOUNDARY * field.line_width]
+    areas = ["penalty area"]
+    if len(inner) == 2:  # outermost first: the penalty area is the wider, and the goal area is nearer the goal line
+        areas = ["penalty area", "goal area"] if axis == Y else ["goal area", "penalty area"]
+    found = []
+    for offset in offsets:
+        if abs(offset - half) <= _ON_BOUNDARY * field.line_width:
+            found.append(Measure(axis, offset, ("length", "width")[axis], 2 * half, 2))
+        elif offset not in inner or len(inner) > 2 or not field.has_paint:
+            found.append(Measure(axis, offset, f"lines at {'xy'[axis]} = {offset:g}", offset, 1))
         elif axis == X:
-            found.append(Measure(X, place, f"{areas[inner.index(place)]} depth", half - place + edge, -1))
+            found.append(Measure(X, offset, f"{areas[inner.index(offset)]} depth", half - offset + edge, -1))
         else:
-            found.append(Measure(Y, place, f"{areas[inner.index(place)]} width", 2 * (place + edge), 2))
+            found.append(Measure(Y, offset, f"{areas[inner.index(offset)]} width", 2 * (offset + edge), 2))
     return found
 
 
 def _arc_measures(field: Field) -> list[Measure]:
     found = []
-    for x, y, radius in np.unique(np.abs(field.arcs[:, :3]).round(6), axis=0).tolist():
+    for x, y, radius in np.unique(np.abs(field.arcs[:, _CIRCLE]).round(6), axis=0).tolist():
         if not x and not y:
             name, size = "circle radius", radius + field.line_width / 2
-        elif math.dist((x, y), (field.length / 2, field.width / 2)) < 2 * field.line_width:
+        elif math.dist((x, y), (field.length / 2, field.width / 2)) < _ON_BOUNDARY * field.line_width:
             name, size = "corner radius", radius
         else:
             name, size = f"radius of the arcs at ({x:g}, {y:g})", radius
@@ -72,7 +81,7 @@ class Measures:
         self.field = field
         self.each = [*_line_measures(field, X), *_line_measures(field, Y), *_arc_measures(field)]
         self.is_length = np.array([measure.name == "length" for measure in self.each], bool)
-        self._tolerance = _SAME * field.line_width
+        self._tolerance = _SAME_COORDINATE * field.line_width
         self._links = self._arc_links()
 
     def _arc_links(self) -> list[tuple[int, float, Array]]:
@@ -86,14 +95,18 @@ class Measures:
                         links.append((axis, arc.centre[axis], gains))
         return links
 
-    def _of_lines(self, axis: int, place: float) -> Array:
-        return np.array([one.kind == axis and abs(one.given - place) < self._tolerance for one in self.each], float)
+    def _of_lines(self, axis: int, offset: float) -> Array:
+        """1 for the measure of the lines at that distance from the centre spot, and 0 for all others."""
+        matches = [measure.kind == axis and abs(measure.given - offset) < self._tolerance for measure in self.each]
+        return np.array(matches, float)
 
     def moved(self, axis: int, coordinate: float, changes: Array) -> float:
         """Where a coordinate of the given field comes to lie."""
         gains = self._of_lines(axis, abs(coordinate))
-        for link_axis, place, link_gains in () if gains.any() else self._links:
-            gains = link_gains if link_axis == axis and abs(place - abs(coordinate)) < self._tolerance else gains
+        if not gains.any():
+            for link_axis, offset, link_gains in self._links:
+                if link_axis == axis and abs(offset - abs(coordinate)) < self._tolerance:
+                    gains = link_gains
         return coordinate + math.copysign(1, coordinate) * float(gains @ changes)
 
     def moved_segments(self, rows: Array, changes: Array) -> Array:
@@ -104,28 +117,32 @@ class Measures:
         moved = rows.copy()
         for row in moved:
             for measure, change in zip(self.each, changes, strict=True):
-                if measure.kind == RADIUS and math.dist(np.abs(row[:3]), (*measure.centre, measure.given)) < 1e-5:
-                    row[:3] = self.moved(X, row[0], changes), self.moved(Y, row[1], changes), row[2] + change
+                if measure.kind == RADIUS and math.dist(np.abs(row[_CIRCLE]), (*measure.centre, measure.given)) < 1e-5:
+                    row[_CIRCLE] = self.moved(X, row[X], changes), self.moved(Y, row[Y], changes), row[RADIUS] + change
                     break
         return moved
 
     def changed(self, changes: Array) -> Field:
         field = self.field
         width = field.width + 2 * sum(
-            change for one, change in zip(self.each, changes, strict=True) if one.name == "width"
+            change for measure, change in zip(self.each, changes, strict=True) if measure.name == "width"
         )
         return replace(
-            field, length=field.length + 2 * float(changes @ self.is_length), width=float(width),
-            segments=self.moved_segments(field.segments, changes), arcs=self.moved_arcs(field.arcs, changes),
+            field,
+            length=field.length + 2 * float(changes @ self.is_length),
+            width=float(width),
+            segments=self.moved_segments(field.segments, changes),
+            arcs=self.moved_arcs(field.arcs, changes),
             walls=self.moved_segments(field.walls, changes),
-        )  # fmt: skip
+        )
 
     @property
-    def outline(self) -> Field:
+    def boundary_only(self) -> Field:
         """The field with only its boundary and its halfway line, which no inner measure moves."""
         field = self.field
-        half, ends = np.array([field.length, field.width]) / 2, np.abs(field.segments.reshape(-1, 2, 2))
-        is_outer = (np.abs(ends - half) < 2 * field.line_width).all(axis=1).any(axis=1)
+        half = np.array([field.length, field.width]) / 2
+        ends = np.abs(field.segments.reshape(-1, 2, 2))
+        is_outer = (np.abs(ends - half) < _ON_BOUNDARY * field.line_width).all(axis=1).any(axis=1)
         is_halfway = (ends[:, :, X] < self._tolerance).all(axis=1)
         return replace(field, segments=field.segments[is_outer | is_halfway], arcs=field.arcs[:0])
 
@@ -138,11 +155,15 @@ class Measures:
         return (given + changes) * factor - given, factor
 
     def is_possible(self, changes: Array) -> bool:
-        """Whether the lines keep their order, and each a length."""
+        """Whether the lines keep their order, and no segment or arc shrinks to nothing."""
         field, moved = self.field, self.changed(changes)
-        before, after = (one.segments[:, 2:] - one.segments[:, :2] for one in (field, moved))
+        before, after = (each.segments[:, 2:] - each.segments[:, :2] for each in (field, moved))
         for axis in (X, Y):
-            places = [one.given + change for one, change in zip(self.each, changes, strict=True) if one.kind == axis]
-            if (np.diff([*places, 0]) > -field.line_width).any():
+            offsets = [
+                measure.given + change
+                for measure, change in zip(self.each, changes, strict=True)
+                if measure.kind == axis
+            ]
+            if (np.diff([*offsets, 0]) > -field.line_width).any():
                 return False
-        return bool(((before * after).sum(axis=1) > 0).all() and (moved.arcs[:, 2] > field.line_width).all())
+        return bool(((before * after).sum(axis=1) > 0).all() and (moved.arcs[:, RADIUS] > field.line_width).all())

@@ -12,12 +12,12 @@ from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.lens_watch import LensWatch
 
-_BODY_SHARE = 0.19  # of the rim's radius, as a rule
+_BODY_SHARE = 0.19  # the usual radius of the robot's own image, as a share of the rim's
 
 
 class Outline(NamedTuple):
     rim: Circle | None
-    lens: Array | None
+    lens: Array | None  # px
     axis: tuple[Array, float] | None = None  # where the images suggest the mirror's axis, and its sigma in px
 
 
@@ -28,9 +28,11 @@ def find_outline(images: Sequence[Array], rim: Circle | None, guesses: Sequence[
     for image in images:
         cv2.accumulate(image, total)
     mean = Frame.from_bgr((total / len(images)).astype(np.uint8))
-    body = _BODY_SHARE * (rim.radius if rim else min(height, width) / 2)
+    body_radius = _BODY_SHARE * (rim.radius if rim else min(height, width) / 2)
     for guess in guesses:
-        table = np.array([[body, 1.0], [2 * body, 3.0]])  # all that the watch takes from a rig is the body's size
+        table = np.array(
+            [[body_radius, 1.0], [2 * body_radius, 3.0]]
+        )  # `LensWatch` takes only the body's size from a rig
         rig = RadialRig(width=width, height=height, robot_radius=1.0, centre=guess, table=table, viewpoint=1, front=0)
         if (shift := LensWatch(rig).lens_shift(mean)) is not None:
             return Outline(rim, guess + shift)

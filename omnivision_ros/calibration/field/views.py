@@ -7,30 +7,39 @@ import cv2
 import numpy as np
 
 from omnivision_ros.calibration.field import MOST_FRAMES
-from omnivision_ros.calibration.field.carpet import WORKING_SIDE, Carpet, find_carpet, find_lines, find_wall_feet
+from omnivision_ros.calibration.field.carpet import WORKING_SIDE, Carpet, find_carpet
+from omnivision_ros.calibration.field.ridges import find_lines, find_wall_feet
 from omnivision_ros.calibration.field.rim import Circle, body_centre, find_edges, find_rim, vanishing_point
+from omnivision_ros.calibration.field.rough_fit import PIXEL
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.field_map import LINES, WALLS
 from omnivision_ros.support.compiled import Array
 
 _MIRROR_RADIUS = 0.55 * WORKING_SIDE  # px, to which a mirror that fills little of its image is enlarged
-_NEAR_LINE = 4.5  # px within which a line that was found accounts for one that is expected
+_SMALL_MIRROR = 0.7  # share of that radius, below which it is
+_RIM_MARGIN = 3  # px inside the rim, since its edge would be taken for a line
+_CLEAR_SQUARE = 5  # px: the side of a square of carpet whose middle counts as bare
+_LINE_TOLERANCE = 4.5  # px within which a line that was found accounts for one that is expected
 _HALF_LINE = 12.0  # px, of the widest line
 _OFF_CARPET = 0.15  # what an expected line costs where no carpet shows, against 1 on bare carpet
 _THUMBNAIL = 80, 60  # px, in which noise averages out
-_CHANGE, _CHANGED_SHARE = 10, 0.005  # grey levels, and the share of a thumbnail that must change by as many
-_SAME_CENTRE = 7.0  # px
-AXIS_SIGMA = 4.0  # px
-_BODY = 0.06 * WORKING_SIDE  # px round the centre, in which no floor shows
-_FARTHEST_CENTRE = 0.2 * WORKING_SIDE  # px from the rim's centre, or the image's
+_CHANGE = 10  # grey levels: a frame is new if its thumbnail differs from the last by this much,
+_CHANGED_SHARE = 0.005  # in this share of the pixels
+_SAME_CENTRE = 7.0  # px within which two guesses of the axis are one
+AXIS_SIGMA = 4.0  # px: of the median of those guesses
+_USUALLY_CARPET = 0.5  # share of the frames: edges of upright things are sought outside of what is carpet so often,
+_CARPET_EDGE = 17  # or in a band at its edge, which a square of so many px erodes
+_SOMETIMES_CARPET = 0.3  # share of the frames: what is carpet so often is not the robot's body
+_BODY_RADIUS = 0.06 * WORKING_SIDE  # px round the centre, in which no floor shows
+_MAX_CENTRE_OFFSET = 0.2 * WORKING_SIDE  # px from the rim's centre, or the image's
 
 
 @dataclass(frozen=True, eq=False)
 class View:
     image: Array
     carpet: Carpet
-    points: Array  # on lines and at the foot of walls, as `rough_fit` takes them
-    bare: Array  # for each pixel, from 0 to 1: how surely no line is there
+    points: Array  # on lines and at the foot of walls, in random order; rough_fit.py names the columns
+    no_line: Array  # for each pixel, from 0 to 1: how surely no line is there
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +50,7 @@ class Views:
     centres: list[Array]  # where the mirror's axis may be, the likeliest first
     axis: Array  # the median of those guesses, which is seldom more than `AXIS_SIGMA` off
     size: tuple[int, int]  # of a frame
-    is_flipped: bool  # top to bottom, so that an image that is not mirrored can be worked as one that is
+    is_flipped: bool  # top to bottom, so that an image that is not mirrored can be treated as one that is
 
     def _unflipped(self, pixels: Array) -> Array:
         return np.asarray(pixels * (1, -1) + (0, self.size[1] - 1)) if self.is_flipped else pixels
@@ -56,12 +65,12 @@ class Views:
     def frame_rim(self) -> Circle | None:
         if self.rim is None:
             return None
-        u, v = self.to_frame(np.array(self.rim[:2]))
+        u, v = self.to_frame(self.rim.centre)
         return Circle(u, v, self.rim.radius / self.zoom)
 
     def floor_shares(self, on_lines: Mapping[int, Array]) -> Array:
         """For each pixel of a frame, the share of the frames that show carpet there, or paint round `on_lines`."""
-        floors = [view.carpet.shows for view in self.each]
+        floors = [view.carpet.visible for view in self.each]
         for index, pixels in on_lines.items():
             is_paint = (_distances(pixels, floors[index].shape) < _HALF_LINE) & (self.each[index].carpet.brightness > 1)
             floors[index] = floors[index] | is_paint
@@ -70,7 +79,7 @@ class Views:
 
 
 def _distances(pixels: Array, shape: tuple[int, ...]) -> Array:
-    """From each pixel of an image to the nearest of some."""
+    """The distance transform: from each pixel of an image to the nearest of `pixels` (n, 2)."""
     image = np.ones(shape, np.uint8)
     columns, rows = pixels.astype(int).clip(0, np.array(shape[::-1]) - 1).T
     image[rows, columns] = 0
@@ -82,7 +91,7 @@ def _resized(image: Array, zoom: float) -> Array:
 
 
 def _brightest(images: Sequence[Array]) -> Array:
-    """Of the channels, and nearly so of the frames: the rim shows wherever anything lit has passed it."""
+    """The brightest channel, half way from its mean to its maximum over the frames, so that most of the rim shows."""
     greys = np.array([np.maximum.reduce(cv2.split(image)) for image in images])
     return np.asarray((greys.max(axis=0) + greys.mean(axis=0, dtype=np.float32)) / 2)
 
@@ -91,19 +100,21 @@ def _view(image: Array, centre: Array, rim: Circle | None, with_walls: bool) -> 
     carpet = find_carpet(image, centre)
     layers = [(LINES, find_lines(image, carpet))] + ([(WALLS, find_wall_feet(image, carpet))] if with_walls else [])
     points = np.vstack([np.column_stack([found, np.full(len(found), layer)]) for layer, found in layers])
-    points = points[np.hypot(*(points[:, :2] - centre).T) > _BODY]
+    points = points[np.hypot(*(points[:, PIXEL] - centre).T) > _BODY_RADIUS]
     if rim:
-        points = points[np.hypot(*(points[:, :2] - rim[:2]).T) < rim.radius - 3]
-    is_open = cv2.erode(carpet.shows.view(np.uint8), np.ones((5, 5))).view(bool)
-    bare = np.where(is_open, 1, _OFF_CARPET) * (_distances(points[:, :2], is_open.shape) > _NEAR_LINE)
-    return View(image, carpet, points[np.random.default_rng(0).permutation(len(points))], bare.astype(np.float32))
+        points = points[np.hypot(*(points[:, PIXEL] - rim.centre).T) < rim.radius - _RIM_MARGIN]
+    is_clear = cv2.erode(carpet.visible.view(np.uint8), np.ones((_CLEAR_SQUARE, _CLEAR_SQUARE))).view(bool)
+    no_line = np.where(is_clear, 1, _OFF_CARPET) * (_distances(points[:, PIXEL], is_clear.shape) > _LINE_TOLERANCE)
+    return View(image, carpet, points[np.random.default_rng(0).permutation(len(points))], no_line.astype(np.float32))
 
 
 def _centres(views: Sequence[View], grey: Array, rim: Circle | None, middle: Array) -> tuple[list[Array], Array]:
+    """The distinct guesses of the mirror's axis, the likeliest first, and the median of all guesses."""
     floor = np.mean([view.carpet.region for view in views], axis=0)
-    upright = find_edges(grey, cv2.erode((floor > 0.5).view(np.uint8), np.ones((17, 17))) == 0)
-    guesses = [vanishing_point(upright, grey.shape), body_centre(floor > 0.3, middle)]
-    guesses = [guess for guess in guesses if np.hypot(*(guess - middle)) < _FARTHEST_CENTRE]
+    inner_carpet = cv2.erode((floor > _USUALLY_CARPET).view(np.uint8), np.ones((_CARPET_EDGE, _CARPET_EDGE)))
+    upright = find_edges(grey, inner_carpet == 0)
+    guesses = [vanishing_point(upright, grey.shape), body_centre(floor > _SOMETIMES_CARPET, middle)]
+    guesses = [guess for guess in guesses if np.hypot(*(guess - middle)) < _MAX_CENTRE_OFFSET]
     centres: list[Array] = []
     for guess in [middle, *guesses] if rim else [*guesses, middle]:
         if all(np.hypot(*(guess - other)) > _SAME_CENTRE for other in centres):
@@ -114,7 +125,8 @@ def _centres(views: Sequence[View], grey: Array, rim: Circle | None, middle: Arr
 
 def distinct_frames(frames: Sequence[Frame]) -> list[Frame]:
     """Up to `MOST_FRAMES`, spread over those that differ from the one before. A robot may stand for a long time."""
-    kept, last = [], None
+    kept = []
+    last = None
     for frame in frames:
         small = cv2.resize(frame.bgr(), _THUMBNAIL, interpolation=cv2.INTER_AREA)
         if last is None or (cv2.absdiff(small, last).max(axis=2) > _CHANGE).mean() > _CHANGED_SHARE:
@@ -123,19 +135,21 @@ def distinct_frames(frames: Sequence[Frame]) -> list[Frame]:
     return [kept[i] for i in np.unique(np.linspace(0, len(kept) - 1, MOST_FRAMES).round().astype(int))]
 
 
-def look_at(images: Sequence[Array], with_walls: bool, is_flipped: bool = False) -> Views:
+def find_views(images: Sequence[Array], with_walls: bool, is_flipped: bool = False) -> Views:
     images = [cv2.flip(image, 0) for image in images] if is_flipped else images
-    zoom = WORKING_SIDE / min(images[0].shape[:2])
+    height, width = images[0].shape[:2]
+    zoom = WORKING_SIDE / min(height, width)
     scaled = [_resized(image, zoom) for image in images]
-    grey, middle = _brightest(scaled), (np.array(scaled[0].shape[1::-1]) - 1) / 2
-    rim = find_rim(grey, find_carpet(scaled[len(scaled) // 2], middle).shows)
-    if rim and rim.radius < 0.7 * _MIRROR_RADIUS:
+    grey = _brightest(scaled)
+    middle = (np.array(scaled[0].shape[1::-1]) - 1) / 2
+    rim = find_rim(grey, find_carpet(scaled[len(scaled) // 2], middle).visible)
+    if rim and rim.radius < _SMALL_MIRROR * _MIRROR_RADIUS:
         gain = _MIRROR_RADIUS / rim.radius
-        zoom, rim = zoom * gain, Circle((rim.u + 0.5) * gain - 0.5, (rim.v + 0.5) * gain - 0.5, _MIRROR_RADIUS)
+        zoom *= gain
+        rim = Circle((rim.u + 0.5) * gain - 0.5, (rim.v + 0.5) * gain - 0.5, _MIRROR_RADIUS)
         scaled = [_resized(image, zoom) for image in images]
         grey = _brightest(scaled)
-    middle = np.array(rim[:2]) if rim else middle
+    middle = rim.centre if rim else middle
     each = [_view(image, middle, rim, with_walls) for image in scaled]
-    return Views(
-        each, zoom, rim, *_centres(each, grey, rim, middle), (images[0].shape[1], images[0].shape[0]), is_flipped
-    )
+    centres, axis = _centres(each, grey, rim, middle)
+    return Views(each, zoom, rim, centres, axis, (width, height), is_flipped)

@@ -41,10 +41,11 @@ def image_size(stated: Array | None, hints: Hints) -> tuple[int, int]:
         if hints.size is None:
             raise InputError("does not say how large the image is: give --size, such as --size 640x480")
         return hints.size
-    text = f"{stated[0]:g}x{stated[1]:g}"
+    width, height = stated
+    text = f"{width:g}x{height:g}"
     if not all(64 <= side <= MAX_IMAGE_SIDE and side % 1 == 0 for side in stated):
         raise InputError(f"the image size is {text}, but each side must be a whole number from 64 to {MAX_IMAGE_SIDE}")
-    size = int(stated[0]), int(stated[1])
+    size = int(width), int(height)
     if hints.size not in (None, size):
         raise InputError(f"is of a {text} image, which --size contradicts; a calibration holds for its own size only")
     return size

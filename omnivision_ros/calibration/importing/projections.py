@@ -1,6 +1,7 @@
 """Kalibr, OpenCV, camodocal and ROS files, which all describe the unified model or a pinhole."""
 
 import difflib
+import math
 import re
 
 import numpy as np
@@ -10,7 +11,7 @@ from omnivision_ros.calibration.chessboard.mirror_fit import fit_omnidir
 from omnivision_ros.calibration.chessboard.survey import MOST_VIEWS
 from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.importing.imported import Hints, Imported, image_size
-from omnivision_ros.calibration.importing.tool_section import ToolSection
+from omnivision_ros.calibration.importing.tool_section import MISSPELLING_LIKENESS, ToolSection
 from omnivision_ros.calibration.unified import Unified
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
@@ -20,12 +21,14 @@ _DISTORTION_KEYS = ("distortion_coefficients", "distCoeffs", "Distortion_Coeffic
 _ROS_COUNTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (8,), "equidistant": (4,), "fisheye": (4,)}
 _OPENCV_COUNTS = (4, 5, 8, 12, 14)  # past the eighth come a thin prism and a tilted sensor
 _FISHEYE_XI = 1.5  # a mirror's xi is at most 1, give or take the fit's noise
+_MIN_CORNERS = 6  # in one view of a board
+_MAX_CORNER_VIEWS = 2 * MOST_VIEWS  # a file with more is thinned, which bounds the time
 
 
 def _imported(kind: str, camera: Unified, size: tuple[int, int], equidistant: Array | None = None) -> Imported:
     formula = camera.formula() if equidistant is None else camera.equidistant_formula(equidistant)
-    plain = equidistant is None and not any((camera.xi, camera.skew, camera.k4, camera.k5, camera.k6))
-    return Imported(kind, size, tabulate(formula, size), 0 < camera.xi < _FISHEYE_XI, camera if plain else None)
+    is_plumb_bob = equidistant is None and not any((camera.xi, camera.skew, camera.k4, camera.k5, camera.k6))
+    return Imported(kind, size, tabulate(formula, size), 0 < camera.xi < _FISHEYE_XI, camera if is_plumb_bob else None)
 
 
 def _pinhole(section: ToolSection, key: str, fx: float, fy: float, cx: float, cy: float) -> Unified:
@@ -36,7 +39,8 @@ def _pinhole(section: ToolSection, key: str, fx: float, fy: float, cx: float, cy
 
 
 def _distorted(camera: Unified, coefficients: Array, xi: float = 0.0) -> Unified:
-    return Unified(*camera[:5], float(xi), *coefficients.tolist())
+    """`coefficients` are in OpenCV's order: k1, k2, p1, p2, and perhaps k3 to k6."""
+    return Unified(camera.fx, camera.fy, camera.cx, camera.cy, camera.skew, float(xi), *coefficients.tolist())
 
 
 def _check_xi(section: ToolSection, key: str, xi: float) -> None:
@@ -56,7 +60,8 @@ def _kalibr(chain: ToolSection, names: list[str], hints: Hints) -> Imported:
     _check_xi(section, "intrinsics", xi)
     camera = _pinhole(section, "intrinsics", *intrinsics)
     coefficients = section.numbers("distortion_coeffs", 4) if distortion != "none" else np.empty(0)
-    kind, size = f"Kalibr {model}-{distortion}, {name}", image_size(section.numbers("resolution", 2), hints)
+    kind = f"Kalibr {model}-{distortion}, {name}"
+    size = image_size(section.numbers("resolution", 2), hints)
     if distortion == "equidistant":
         imported = _imported(kind, camera, size, coefficients)
     else:
@@ -74,7 +79,8 @@ def _stated_size(section: ToolSection, hints: Hints) -> tuple[int, int]:
 
 
 def _camera_matrix(section: ToolSection) -> Unified:
-    fx, skew, cx, below, fy, cy, *last = section.numbers(key := section.first(*_MATRIX_KEYS), 9)
+    key = section.first(*_MATRIX_KEYS)
+    fx, skew, cx, below, fy, cy, *last = section.numbers(key, 9)
     camera = _pinhole(section, key, fx, fy, cx, cy)
     if below or last != [0, 0, 1]:
         section.fail(key, "must be fx, skew, cx, 0, fy, cy, 0, 0, 1; is it transposed?")
@@ -82,7 +88,8 @@ def _camera_matrix(section: ToolSection) -> Unified:
 
 
 def _omnidir(section: ToolSection, hints: Hints) -> Imported:
-    (xi,) = section.numbers(key := section.first("xi", "Xi"), 1)
+    key = section.first("xi", "Xi")
+    (xi,) = section.numbers(key, 1)
     _check_xi(section, key, xi)
     camera = _distorted(_camera_matrix(section), section.numbers(section.first(*_DISTORTION_KEYS), 4), xi)
     return _imported("OpenCV omnidir", camera, _stated_size(section, hints))
@@ -111,18 +118,18 @@ def _camodocal(section: ToolSection, hints: Hints) -> Imported:
     if model == "scaramuzza":
         section.fail("model_type", "is SCARAMUZZA, which is read only from OCamCalib's own calib_results.txt")
     names = {"mei": "gamma1 gamma2 u0 v0", "pinhole": "fx fy cx cy", "kannala_brandt": "mu mv u0 v0"}[model]
-    projection, size = section.part(key := "projection_parameters"), _stated_size(section, hints)
-    camera, kind = _pinhole(section, key, *map(projection.number, names.split())), f"camodocal {model.upper()}"
+    projection = section.part("projection_parameters")
+    size = _stated_size(section, hints)
+    camera = _pinhole(section, "projection_parameters", *map(projection.number, names.split()))
+    kind = f"camodocal {model.upper()}"
     if model == "kannala_brandt":
-        return _imported(
-            f"{kind}, equidistant", camera, size, np.array([projection.number(f"k{i}") for i in (2, 3, 4, 5)])
-        )
+        coefficients = np.array([projection.number(key) for key in ("k2", "k3", "k4", "k5")])
+        return _imported(f"{kind}, equidistant", camera, size, coefficients)
     xi = section.part("mirror_parameters").number("xi") if model == "mei" else 0.0
     _check_xi(section, "mirror_parameters", xi)
     distortion = section.part("distortion_parameters")
-    return _imported(
-        kind, _distorted(camera, np.array([distortion.number(k) for k in ("k1", "k2", "p1", "p2")]), xi), size
-    )
+    coefficients = np.array([distortion.number(key) for key in ("k1", "k2", "p1", "p2")])
+    return _imported(kind, _distorted(camera, coefficients, xi), size)
 
 
 def _camera_info(section: ToolSection, hints: Hints) -> Imported:
@@ -145,17 +152,18 @@ def _corner_views(section: ToolSection) -> list[View]:
         section.fail("imagePoints", f"holds {len(images)} views, but objectPoints holds {len(boards)}")
     views = []
     for index, (board, image) in enumerate(zip(boards, images, strict=True)):
-        if len(board) % 3 or 2 * len(board) != 3 * len(image) or len(board) < 3 * 6:
+        if len(board) % 3 or 2 * len(board) != 3 * len(image) or len(board) < 3 * _MIN_CORNERS:
             section.fail(f"imagePoints[{index}]", "must hold u and v for each of six or more objectPoints")
         points, pixels = board.reshape(-1, 3), image.reshape(-1, 2)
         if np.ptp(points[:, 2]) or np.linalg.matrix_rank(points - points.mean(axis=0)) < 2:
             section.fail(f"objectPoints[{index}]", "must be a flat board, with the same z throughout")
         views.append(View(str(index), points[:, :2] / np.ptp(points), pixels))
-    return views[:: -(-len(views) // (2 * MOST_VIEWS)) or 1]
+    return views[:: max(math.ceil(len(views) / _MAX_CORNER_VIEWS), 1)]
 
 
 def _corners(section: ToolSection, hints: Hints) -> Imported:
-    size, views = _stated_size(section, hints), _corner_views(section)
+    size = _stated_size(section, hints)
+    views = _corner_views(section)
     if any(((view.pixels < -1) | (view.pixels > size)).any() for view in views):
         section.fail("imagePoints", f"lie outside the {size[0]}x{size[1]} image")
     result = fit_omnidir(views, size)
@@ -168,9 +176,8 @@ def _corners(section: ToolSection, hints: Hints) -> Imported:
 def read_projection(section: ToolSection, hints: Hints) -> Imported:
     if cameras := [name for name in section.names if re.fullmatch(r"cam\d+", name)]:
         return _kalibr(section, cameras, hints)
-    if any(key in section for key in _MATRIX_KEYS) or difflib.get_close_matches(
-        "camera_matrix", section.names, 1, 0.85
-    ):
+    misspelt = difflib.get_close_matches("camera_matrix", section.names, 1, MISSPELLING_LIKENESS)
+    if misspelt or any(key in section for key in _MATRIX_KEYS):
         return _omnidir(section, hints) if "xi" in section or "Xi" in section else _camera_info(section, hints)
     if "model_type" in section:
         return _camodocal(section, hints)

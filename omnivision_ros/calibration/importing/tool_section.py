@@ -13,9 +13,11 @@ from omnivision_ros.support.documents import Section
 from omnivision_ros.support.errors import InputError, naming
 from omnivision_ros.support.typed_text import COMMA_HINT, MAX_DEPTH, MAX_VALUES, parse_mapping
 
+MISSPELLING_LIKENESS = 0.85  # difflib's ratio, from which a key is taken for a misspelling of another
+
 
 class ToolSection(Section):
-    """Unknown keys are the tool's business, so a misspelt one shows only when its right spelling is missed."""
+    """Unknown keys are allowed, so a misspelt one is noticed only when the right key turns out to be missing."""
 
     _words_read = 0
 
@@ -28,7 +30,9 @@ class ToolSection(Section):
         return next((key for key in keys if key in self), keys[0])
 
     def _get(self, key: str) -> Any:
-        if key not in self._content and (close := difflib.get_close_matches(key, self._content, 1, 0.85)):
+        if key not in self._content and (
+            close := difflib.get_close_matches(key, self._content, 1, MISSPELLING_LIKENESS)
+        ):
             self.fail(key, f"is missing; is {close[0]!r} a misspelling of it?")
         return super()._get(key)
 

@@ -12,7 +12,7 @@ from staging import FIELD, RIG, render
 from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
 from omnivision_ros.calibration.field.field_writer import measured_text
 from omnivision_ros.calibration.field.measures import Measures
-from omnivision_ros.calibration.field.views import distinct_frames, look_at
+from omnivision_ros.calibration.field.views import distinct_frames, find_views
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
@@ -22,7 +22,7 @@ from omnivision_ros.pipeline import Pipeline
 from omnivision_ros.simulation.scene import Robot, Scene
 
 HEIGHTS = {"tamkang-match": 0.65, "minho": 0.75, "omicron": 0.2}
-PLACES = [Pose(-6.5, 1.8, 0.4), Pose(7, -3.5, 2), Pose(0.7, 1, -1), Pose(-7.4, -4.6, 0.5), Pose(2, 4.5, 3)]
+POSES = [Pose(-6.5, 1.8, 0.4), Pose(7, -3.5, 2), Pose(0.7, 1, -1), Pose(-7.4, -4.6, 0.5), Pose(2, 4.5, 3)]
 DRAWN_WRONG = """
 version: 1
 length: 18
@@ -44,10 +44,8 @@ def gap_to_nearer_twin(pose, truth):
 def test_one_real_frame_gives_a_rig_that_finds_its_pose(shared, name, index):
     folder = shared / "real" / name
     frame = Frame.from_bgr(cv2.imread(str(sorted((folder / "frames").iterdir())[index])))
-    field, truth = (
-        load_field(folder / "field.yaml"),
-        json.loads((folder / "truth.jsonl").read_text().splitlines()[index]),
-    )
+    field = load_field(folder / "field.yaml")
+    truth = json.loads((folder / "truth.jsonl").read_text().splitlines()[index])
     calibration = calibrate_field([frame], field, Bare.of(HEIGHTS[name], None, None, None))
     metres, radians = gap_to_nearer_twin(
         Pipeline(calibration.rig, field).process(frame).estimate.pose, Pose(**truth["pose"])
@@ -59,20 +57,22 @@ def test_one_real_frame_gives_a_rig_that_finds_its_pose(shared, name, index):
 @pytest.mark.parametrize("gains", [(0.7, 0.95, 1.25), (1.3, 1, 0.75)], ids=["warm", "cold"])
 def test_a_tint_does_not_make_a_grey_body_and_grey_walls_carpet(shared, gains):
     image = cv2.imread(str(shared / "real/omicron/frames/005.jpg"))
-    plain, tinted = (look_at([each], False).each[0] for each in (image, (image * gains).clip(0, 255).astype(np.uint8)))
-    assert (plain.carpet.shows != tinted.carpet.shows).mean() < 0.08
+    plain, tinted = (
+        find_views([each], False).each[0] for each in (image, (image * gains).clip(0, 255).astype(np.uint8))
+    )
+    assert (plain.carpet.visible != tinted.carpet.visible).mean() < 0.08
 
 
 def test_a_rim_that_is_cut_off_is_found_with_lit_things_outside_it():
     image = render().copy()
-    truth = look_at([image], False).frame_rim
+    truth = find_views([image], False).frame_rim
     cv2.rectangle(image, (0, 0), (50, 300), (230, 230, 230), -1)
     cv2.circle(image, (610, 380), 25, (255, 255, 255), -1)
-    rim = look_at([image[60:]], False).frame_rim
-    assert math.dist(truth[:2], RIG.lens_pixel) < 4 and np.allclose((rim.u, rim.v + 60, rim.radius), truth, atol=2)
+    rim = find_views([image[60:]], False).frame_rim
+    assert math.dist(truth.centre, RIG.lens_pixel) < 4 and np.allclose((rim.u, rim.v + 60, rim.radius), truth, atol=2)
 
 
-def test_a_robot_that_stands_by_is_not_masked_and_a_given_front_and_hand_are_kept():
+def test_a_robot_that_stands_by_is_not_masked_and_a_given_front_and_handedness_are_kept():
     pose = Pose(-5.5, 2, 0.4)
     image = render(Scene(pose, None, (Robot(*pose.transform_point(0.3, -0.85)),)))[::-1]
     rig = calibrate_field([Frame.from_bgr(np.ascontiguousarray(image))], FIELD, Bare(0.73, 0.25, 0.5, False)).rig
@@ -84,7 +84,7 @@ def test_a_robot_that_stands_by_is_not_masked_and_a_given_front_and_hand_are_kep
 
 def test_a_field_that_is_drawn_wrong_is_measured_and_written_in_the_same_form(omnivision, tmp_path):
     (tmp_path / "frames").mkdir()
-    for index, pose in enumerate(PLACES):
+    for index, pose in enumerate(POSES):
         cv2.imwrite(str(tmp_path / "frames" / f"{index}.bmp"), render(Scene(pose)))
     (tmp_path / "drawn.yaml").write_text(DRAWN_WRONG)
     files = ("--field", tmp_path / "drawn.yaml", "--out", tmp_path / "rig.yaml", "--out-field", tmp_path / "field.yaml")
@@ -100,7 +100,7 @@ def test_a_field_that_is_drawn_wrong_is_measured_and_written_in_the_same_form(om
 def test_lines_that_disagree_with_the_file_are_named(tmp_path):
     text = DRAWN_WRONG.replace("2.8, width: 5.2", "2.25, width: 6.5").replace("0.6, width: 4.2", "0.75, width: 3.5")
     (tmp_path / "drawn.yaml").write_text(text)
-    frames = [Frame.from_bgr(render(Scene(pose))) for pose in PLACES[:3]]
+    frames = [Frame.from_bgr(render(Scene(pose))) for pose in POSES[:3]]
     report = calibrate_field(frames, load_field(tmp_path / "drawn.yaml"), RIG).report
     (remark,) = [line for line in report if "disagree" in line]
     assert "circle radius 2.0" in remark.replace("1.99", "2.00") and "area" not in remark
@@ -109,7 +109,7 @@ def test_lines_that_disagree_with_the_file_are_named(tmp_path):
 @pytest.mark.parametrize("source", ["msl18", "classic", "junior", "legged"])
 def test_a_written_field_has_the_lines_that_were_measured(tmp_path, source):
     measures = Measures(load_field(source))
-    sizes = np.array([abs(one.size / one.gain) * (one.name != "length") for one in measures.each])
+    sizes = np.array([abs(measure.size / measure.gain) * (measure.name != "length") for measure in measures.each])
     changes = sizes * np.random.default_rng(1).uniform(-0.05, 0.05, len(sizes))
     (tmp_path / "field.yaml").write_text(measured_text(source, measures, changes, tmp_path / "field.yaml"))
     written, expected = load_field(tmp_path / "field.yaml"), measures.changed(changes)
@@ -120,7 +120,7 @@ def test_a_written_field_has_the_lines_that_were_measured(tmp_path, source):
 
 
 def test_frames_of_a_robot_that_stands_still_count_once():
-    noise, images = np.random.default_rng(0), [render(Scene(pose)) for pose in PLACES[:2]]
+    noise, images = np.random.default_rng(0), [render(Scene(pose)) for pose in POSES[:2]]
     noisy = [(images[index // 5] + noise.normal(0, 3, images[0].shape)).clip(0, 255) for index in range(7)]
     frames = [Frame.from_bgr(image.astype(np.uint8), index) for index, image in enumerate(noisy)]
     assert [frame.stamp for frame in distinct_frames(frames)] == [0, 5]
@@ -134,7 +134,7 @@ def test_a_refusal_names_its_step_and_saves_a_picture(omnivision, tmp_path):
     assert cv2.imread(str(tmp_path / "rig-refused.png")) is not None and not (tmp_path / "rig.yaml").exists()
 
 
-def test_odometry_gives_the_centre_the_front_and_the_hand_of_a_turned_and_flipped_image():
+def test_odometry_gives_the_centre_front_and_handedness_of_a_turned_and_flipped_image():
     off_centre = Pose(0.04, -0.03, 0)
     poses = [Pose(-5.5 + 0.2 * step, 2 + 0.3 * math.sin(step), 0.6 * math.sin(0.7 * step) * 3) for step in range(9)]
     images = (np.rot90(render(Scene(pose.compose(off_centre))))[:, ::-1] for pose in poses)

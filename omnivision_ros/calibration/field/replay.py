@@ -1,4 +1,4 @@
-"""Looking through the frames with one rig, as a running robot would."""
+"""Running segmentation and localization over the frames with one rig, as a playing robot would."""
 
 from collections.abc import Sequence
 
@@ -13,17 +13,18 @@ from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 from omnivision_ros.vision.segmenter import SegmentationSettings, Segmenter
 
+_NEAR_RING = 1.5  # robot radii: a usable rig shows the floor at this range,
+_FAR_RING = 2  # or else at so many heights of its viewpoint
 
-class Survey:
-    """Each frame is judged alone."""
+
+class Replay:
+    """Each frame is processed on its own, with no tracking."""
 
     def __init__(self, rig: Rig, settings: SegmentationSettings) -> None:
         """Raises `InputError` for a rig that shows no floor."""
-        near = rig.floor_to_pixel(1.5 * rig.robot_radius * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]))
-        farther = rig.floor_to_pixel(2 * rig.viewpoint_height * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]))
-        if not any(
-            ((pixels >= 0) & (pixels < (rig.width, rig.height))).all(axis=1).any() for pixels in (near, farther)
-        ):
+        ranges = _NEAR_RING * rig.robot_radius, _FAR_RING * rig.viewpoint_height
+        pixels = rig.floor_to_pixel(np.multiply.outer(ranges, [[1, 0], [0, 1], [-1, 0], [0, -1]]))
+        if not ((pixels >= 0) & (pixels < (rig.width, rig.height))).all(axis=-1).any():
             raise InputError("the rig shows no floor round the robot")
         self._segmenter = Segmenter(rig, settings)
 
@@ -35,7 +36,8 @@ class Survey:
         return found
 
     def poses(self, frames: Sequence[Frame], field: Field) -> list[Pose | None]:
-        localizer, poses = Localizer(field, rig=self._segmenter.rig), []
+        localizer = Localizer(field, rig=self._segmenter.rig)
+        poses = []
         for features in self.features(frames):
             localizer.reset()
             estimate = localizer.process(features)

@@ -9,7 +9,8 @@ from omnivision_ros.geometry.mirror import rotation
 from omnivision_ros.support.compiled import Array
 
 _SIDE, _FOCAL = 560, 130.0  # px, of a virtual pinhole that takes in 130 degrees
-_BEARINGS = np.radians([0, 180, 90, 270, 45, 225, 135, 315])
+_BEARINGS = np.radians([0, 180, 90, 270, 45, 225, 135, 315])  # opposite ones first, to cover the circle soon
+_UNMOVED = 1e-3  # px
 
 
 def _rays(pixels: Array, bearing: float, angle: float) -> Array:
@@ -17,8 +18,8 @@ def _rays(pixels: Array, bearing: float, angle: float) -> Array:
     return np.asarray(local @ rotation(np.array([0, angle, bearing])).T)
 
 
-def find_straightened(grey: Array, board: Board, camera: Model, angle: float) -> Array | None:
-    """As `find_corners`, by way of pinhole views all round, each aimed `angle` off the axis."""
+def find_rectified(grey: Array, board: Board, camera: Model, angle: float) -> Array | None:
+    """As `find_corners`, in rectified pinhole views all round, each aimed `angle` off the axis."""
     step = 4  # the map is smooth, so a coarse one serves
     coarse = (np.indices((_SIDE // step,) * 2)[::-1].reshape(2, -1).T + 0.5) * step - 0.5
     for bearing in _BEARINGS:
@@ -32,10 +33,10 @@ def find_straightened(grey: Array, board: Board, camera: Model, angle: float) ->
     return None
 
 
-def mend_strays(grey: Array, board: Board, pixels: Array, errors: Array, limit: float) -> Array:
+def redetect_outliers(grey: Array, board: Board, pixels: Array, residuals: Array, limit: float) -> Array:
     """Corners that lie over `limit` from their prediction are sought again, starting there."""
-    predicted = pixels + errors
+    predicted = pixels + residuals
     again = refine_corners(grey, predicted, board)
     # Where it finds no corner, OpenCV hands the start back, and a prediction is no measurement.
     moved = np.hypot(*(again - predicted).T)
-    return np.where(((np.hypot(*errors.T) > limit) & (moved > 1e-3) & (moved < limit))[:, None], again, pixels)
+    return np.where(((np.hypot(*residuals.T) > limit) & (moved > _UNMOVED) & (moved < limit))[:, None], again, pixels)
