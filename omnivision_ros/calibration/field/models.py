@@ -162,7 +162,7 @@ def _table_as_curve(rig: RadialRig, smoothed: bool) -> tuple[Array, Array]:
     if not smoothed:
         return angles, radii
     basis = _chebyshev_basis(radii / radii[-1])[:, :_TREND_TERMS]
-    is_known = radii <= table_radii[-1]
+    is_known = radii <= table_radii[-1] + 1e-9  # one sample lies on the last row, and rounding must not drop it
     return basis @ np.linalg.lstsq(basis[is_known], angles[is_known], rcond=None)[0], radii
 
 
