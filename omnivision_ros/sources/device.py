@@ -52,6 +52,18 @@ class Mode(NamedTuple):
     fps: float  # 0 if unknown
 
 
+class Region(NamedTuple):
+    """A rectangle on the sensor, in pixels."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+
+    def __str__(self) -> str:
+        return f"{self.width}x{self.height} at {self.left},{self.top}"
+
+
 class Control(NamedTuple):
     """A camera's setting, with its present value and either its lowest and highest value or its choices."""
 

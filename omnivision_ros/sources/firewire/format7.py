@@ -4,7 +4,7 @@ import math
 from ctypes import c_uint32
 from typing import NamedTuple
 
-from omnivision_ros.sources.device import SMALLEST_SIDE, Request
+from omnivision_ros.sources.device import SMALLEST_SIDE, Region, Request
 from omnivision_ros.sources.firewire import bindings
 from omnivision_ros.sources.firewire.bindings import Coding
 from omnivision_ros.sources.firewire.camera import CallError, Camera
@@ -42,16 +42,6 @@ class Axis(NamedTuple):
         size = min(steps, self.length // self.size_step) * self.size_step
         steps = max(round(start / self.start_step), 0)
         return min(steps, (self.length - size) // self.start_step) * self.start_step, size
-
-
-class Region(NamedTuple):
-    left: int
-    top: int
-    width: int
-    height: int
-
-    def __str__(self) -> str:
-        return f"{self.width}x{self.height} at {self.left},{self.top}"
 
 
 class Grid(NamedTuple):

@@ -7,7 +7,7 @@ from omnivision_ros.imaging.frame import COMPRESSED
 from omnivision_ros.imaging.levels import BT601, BT709, BT2020, Weights
 from omnivision_ros.imaging.pixels import FORMATS
 from omnivision_ros.sources.c_functions import decoded
-from omnivision_ros.sources.device import USUAL_FPS, Mode, Request, rate_fraction
+from omnivision_ros.sources.device import USUAL_FPS, Mode, Region, Request, rate_fraction
 from omnivision_ros.sources.v4l2 import abi
 from omnivision_ros.sources.v4l2.formats import FOURCC_FORMATS, BufferLayout
 from omnivision_ros.sources.v4l2.handle import Handle
@@ -30,16 +30,6 @@ class _SizeRange(NamedTuple):
     def contains(self, size: _Size) -> bool:
         low, high = self
         return low.width <= size.width <= high.width and low.height <= size.height <= high.height
-
-
-class _Box(NamedTuple):
-    left: int
-    top: int
-    width: int
-    height: int
-
-    def __str__(self) -> str:
-        return f"{self.width}x{self.height} at {self.left},{self.top}"
 
 
 def check(request: Request) -> None:
@@ -78,7 +68,7 @@ def negotiate(handle: Handle, request: Request) -> tuple[BufferLayout, float]:
         _uncrop(handle)
         _set_format(handle, code, size)
     else:
-        _crop(handle, code, _Box(*request.region, *size))
+        _crop(handle, code, Region(*request.region, *size))
     layout = _buffer_layout(handle, request)
     fps = _set_rate(handle, request.fps)
     if not request.fps and 0 < fps < _RATE_TOLERANCE * USUAL_FPS:  # A camera keeps the last program's rate.
@@ -156,7 +146,7 @@ def _set_format(handle: Handle, code: int, size: _Size) -> None:
         pix.pixelformat, pix.width, pix.height = code, *size
     pix.field = abi.FIELD_NONE
     handle.call(abi.VIDIOC_S_FMT, wanted)
-    whole = _Box(0, 0, pix.width, pix.height)
+    whole = Region(0, 0, pix.width, pix.height)
     if _get_selection(handle, abi.SEL_TGT_COMPOSE) not in (None, whole):  # some drivers go on filling the former size
         _set_selection(handle, abi.SEL_TGT_COMPOSE, whole)
 
@@ -188,16 +178,16 @@ def _buffer_layout(handle: Handle, request: Request) -> BufferLayout:
     )
 
 
-def _get_selection(handle: Handle, target: int) -> _Box | None:
+def _get_selection(handle: Handle, target: int) -> Region | None:
     # Selections take the single-planar type on every kernel, and the other only on later ones.
     found = abi.Selection(type=abi.BUF_TYPE_VIDEO_CAPTURE, target=target)
     if not handle.try_call(abi.VIDIOC_G_SELECTION, found):
         return None
-    return _Box(found.r.left, found.r.top, found.r.width, found.r.height)
+    return Region(found.r.left, found.r.top, found.r.width, found.r.height)
 
 
-def _set_selection(handle: Handle, target: int, box: _Box) -> bool:
-    wanted = abi.Selection(type=abi.BUF_TYPE_VIDEO_CAPTURE, target=target, r=abi.Rect(*box))
+def _set_selection(handle: Handle, target: int, region: Region) -> bool:
+    wanted = abi.Selection(type=abi.BUF_TYPE_VIDEO_CAPTURE, target=target, r=abi.Rect(*region))
     return handle.try_call(abi.VIDIOC_S_SELECTION, wanted)
 
 
@@ -208,17 +198,17 @@ def _uncrop(handle: Handle) -> None:
         _set_selection(handle, abi.SEL_TGT_CROP, whole)
 
 
-def _crop(handle: Handle, code: int, box: _Box) -> None:
+def _crop(handle: Handle, code: int, region: Region) -> None:
     """A region must be granted exactly: any other would silently move the mirror's centre."""
     # The format comes first because it shows a busy camera, and again last because cropping may have changed it.
-    _set_format(handle, code, _Size(box.width, box.height))
+    _set_format(handle, code, _Size(region.width, region.height))
     bounds = _get_selection(handle, abi.SEL_TGT_CROP_BOUNDS)
-    if bounds is None or not _set_selection(handle, abi.SEL_TGT_CROP, box):
+    if bounds is None or not _set_selection(handle, abi.SEL_TGT_CROP, region):
         raise InputError("the camera cannot capture a region; leave it out")
-    _set_format(handle, code, _Size(box.width, box.height))
+    _set_format(handle, code, _Size(region.width, region.height))
     granted = _get_selection(handle, abi.SEL_TGT_CROP) or bounds
-    if granted != box:
-        raise InputError(f"cannot capture {box}: the nearest is {granted}, and the sensor is {bounds}")
+    if granted != region:
+        raise InputError(f"cannot capture {region}: the nearest is {granted}, and the sensor is {bounds}")
 
 
 def _set_rate(handle: Handle, fps: float) -> float:
