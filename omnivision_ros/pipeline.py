@@ -10,7 +10,8 @@ from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.imaging.frame import Frame
-from omnivision_ros.localization.localizer import LocalizationSettings, Localizer, PoseEstimate
+from omnivision_ros.localization.localizer import Localizer
+from omnivision_ros.localization.records import LocalizationSettings, PoseEstimate
 from omnivision_ros.obstacles.detector import Obstacle, ObstacleDetector, ObstacleSettings
 from omnivision_ros.sensors.virtual import Readings, SensorSettings, VirtualSensors
 from omnivision_ros.support.settings import assign
@@ -25,8 +26,8 @@ class Result:
     estimate: PoseEstimate | None
     readings: Readings
     obstacles: tuple[Obstacle, ...]
-    stage_seconds: tuple[float, float, float, float]  # that each of those four took
-    motion: EgoMotion = AT_REST  # the lean and the skew, which `features` still hold and all else is free of
+    stage_seconds: tuple[float, float, float, float]  # that the stage of each of those four took
+    motion: EgoMotion = AT_REST  # the robot's lean and velocity; all but `features` are corrected for them
     faults: tuple[str, ...] = ()  # a sentence for each sensor that is set aside
 
     @property
@@ -39,6 +40,7 @@ def stage_settings() -> tuple[SegmentationSettings, LocalizationSettings, Sensor
 
 
 def _without_velocities(estimate: PoseEstimate | None, readings: Readings) -> tuple[PoseEstimate | None, Readings]:
+    """A frame with no true stamp gives no velocities."""
     ball = readings.ball and readings.ball._replace(vx=math.nan, vy=math.nan, velocity_sigma=math.inf)
     return estimate and replace(estimate, velocity=(math.nan, math.nan, math.nan)), readings._replace(ball=ball)
 
@@ -47,14 +49,14 @@ class Pipeline:
     """`settings` maps the names in docs/parameters.md to values. Raises `InputError` for a bad one."""
 
     def __init__(self, rig: Rig, field: Field, settings: Mapping[str, object] | None = None) -> None:
-        chosen = stage_settings()
-        assign(chosen, settings or {})
+        segmentation, localization, sensors, obstacles = stage_settings()
+        assign((segmentation, localization, sensors, obstacles), settings or {})
         if "spot_diameter" not in (settings or {}):
-            chosen[0].spot_diameter = chosen[2].ball_diameter
-        self._segmenter = Segmenter(rig, chosen[0])
-        self._localizer = Localizer(field, chosen[1], rig)
-        self._sensors = VirtualSensors(field, chosen[2], rig)
-        self._obstacles = ObstacleDetector(field, chosen[3], rig)
+            segmentation.spot_diameter = sensors.ball_diameter
+        self._segmenter = Segmenter(rig, segmentation)
+        self._localizer = Localizer(field, localization, rig)
+        self._sensors = VirtualSensors(field, sensors, rig)
+        self._obstacles = ObstacleDetector(field, obstacles, rig)
 
     def reset(self) -> None:
         """Forget all earlier frames."""
@@ -75,7 +77,7 @@ class Pipeline:
         self._localizer.odometry.add(stamp, Pose(*map(float, pose)))
 
     def add_imu(self, stamp: float, yaw: float, roll: float = math.nan, pitch: float = math.nan) -> None:
-        """The robot's orientation. The yaw may count from anywhere, and the others may be left out."""
+        """The robot's orientation. The yaw may have any zero, and roll and pitch may be left out."""
         self._localizer.add_imu(stamp, yaw, roll, pitch)
 
     def process(self, frame: Frame) -> Result:

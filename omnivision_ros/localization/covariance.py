@@ -1,31 +1,36 @@
-"""The covariances that are given out: the filter's, with the errors that no number of frames lessens."""
+"""The covariances that are published: the filter's, plus the errors that do not average out over frames."""
 
 import numpy as np
 
+from omnivision_ros.localization.filter import POSE_SIZE, YAW, X, Y
 from omnivision_ros.support.compiled import Array, compiled
 
-_SMEAR = 2e-4  # s by which blur and flicker leave open when the lines were seen
-_SMEAR_RANGE = 1.5  # m by which a turn in that time moves the position, for each radian
-_CLEAN = 0.96  # share of the lines matched, below which false ones may have pulled at the pose
-_MISFIT = 0.001, 0.003  # by so many m and rad
+_TIME_SIGMA = 2e-4  # s by which blur and flicker leave open when the lines were seen
+_TURN_LEVER = 1.5  # m by which a turn in that time moves the position, for each radian
+_CLEAN_QUALITY = 0.96  # inlier ratio, below which false lines may have biased the pose by the next two sigmas
+_OUTLIER_POSITION_SIGMA = 0.001  # m
+_OUTLIER_YAW_SIGMA = 0.003  # rad
 
 
 @compiled
-def stated_covariances(
-    mean: Array, covariance: Array, quality: float, scale: float, centre_sigma: float, front_sigma: float
+def published_covariances(
+    mean: Array, covariance: Array, quality: float, scale: float, mounting_sigma: float, mounting_yaw_sigma: float
 ) -> tuple[Array, Array]:
-    """Of the pose and of its rates, in true metres. The last two arguments are the rig's `mounting_sigmas`."""
-    pose, rates = np.empty((3, 3)), np.empty((3, 3))
-    for i in range(3):
-        for j in range(3):
-            factor = (scale if i < 2 else 1.0) * (scale if j < 2 else 1.0)
-            pose[i, j], rates[i, j] = factor * covariance[i, j], factor * covariance[i + 3, j + 3]
+    """Those (3, 3) of the pose and of its rates, in true metres. The last two arguments are the rig's own sigmas."""
+    of_pose = np.empty((POSE_SIZE, POSE_SIZE))
+    of_rates = np.empty((POSE_SIZE, POSE_SIZE))
+    for i in range(POSE_SIZE):
+        for j in range(POSE_SIZE):
+            factor = (1.0 if i == YAW else scale) * (1.0 if j == YAW else scale)
+            of_pose[i, j] = factor * covariance[i, j]
+            of_rates[i, j] = factor * covariance[i + POSE_SIZE, j + POSE_SIZE]
     _, _, _, vx, vy, turn_rate = mean
-    turn = (_SMEAR * turn_rate) ** 2
-    shift = _SMEAR**2 * (vx**2 + vy**2) + _SMEAR_RANGE**2 * turn
-    if quality < _CLEAN:
-        shift, turn = shift + _MISFIT[0] ** 2, turn + _MISFIT[1] ** 2
-    for i in range(2):
-        pose[i, i] += scale**2 * shift + centre_sigma**2
-    pose[2, 2] += turn + front_sigma**2
-    return pose, rates
+    yaw_variance = (_TIME_SIGMA * turn_rate) ** 2
+    position_variance = _TIME_SIGMA**2 * (vx**2 + vy**2) + _TURN_LEVER**2 * yaw_variance
+    if quality < _CLEAN_QUALITY:
+        position_variance += _OUTLIER_POSITION_SIGMA**2
+        yaw_variance += _OUTLIER_YAW_SIGMA**2
+    for axis in (X, Y):
+        of_pose[axis, axis] += scale**2 * position_variance + mounting_sigma**2
+    of_pose[YAW, YAW] += yaw_variance + mounting_yaw_sigma**2
+    return of_pose, of_rates

@@ -1,7 +1,7 @@
-"""The robust fit of a pose to points: Gauss-Newton with Geman-McClure weights, on each point's distance from its line.
+"""The robust fit of a state to points: point-to-line ICP, by Gauss-Newton with Geman-McClure weights.
 
-Beside the pose it fits the lean and the shutter's readout time (`geometry/ego_motion.py`), and two terms that stretch
-a range r by 1 + k0 + k1 r, for a distance table that is a little off. `slack` scales the error allowed beyond all that.
+`fit_model.py` describes the state and `noise_scale`. The normal equations JTJ step = -JTr are kept as one array, the
+`system` (FITTED_SIZE, FITTED_SIZE + 1), with the right-hand side in its last column.
 """
 
 import math
@@ -9,80 +9,83 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.geometry.ego_motion import stretch_by
-from omnivision_ros.localization.field_map import FieldMap, cell_of, offset_from
-from omnivision_ros.localization.points import ACROSS, ALONG, LAYER, ROW
+from omnivision_ros.localization.field_map import FieldMap
+from omnivision_ros.localization.fit_model import (
+    BODY_TURN_RATE,
+    BODY_VX,
+    BODY_VY,
+    FITTED_SIZE,
+    LEAN_SIGMA,
+    LEAN_X,
+    LEAN_Y,
+    POSE_SIZE,
+    POSE_X,
+    POSE_Y,
+    POSE_YAW,
+    RANGE_CURVE,
+    RANGE_CURVE_SIGMA,
+    RANGE_SCALE,
+    RANGE_SCALE_SIGMA,
+    READOUT,
+    SWAY_X,
+    SWAY_Y,
+    corrected_point,
+    line_residual,
+    residual_variance,
+)
+from omnivision_ros.localization.points import LAYER, ROW, X, Y
 from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 
-# The slots of a state. The lean is pitch and minus roll, each over the viewpoint's height, and the sway is its change
-# from the top row to the bottom one. The last three are given: the robot's velocity along its own axes.
-X, Y, YAW, RANGE_SCALE, RANGE_CURVE, LEAN_X, LEAN_Y, SWAY_X, SWAY_Y, READOUT, VX, VY, TURN_RATE = range(13)
-FITTED, STATE_SIZE = READOUT + 1, TURN_RATE + 1
-STRETCH_SIGMAS = (0.04, 0.012, 0.01, 0.01)  # of the four slots from `RANGE_SCALE` on, at a slack of 1
-LEAST_SLACK = 0.03
-_PIXEL_SIGMA = 0.3
+_RIGHT_SIDE = FITTED_SIZE  # the last column of a system
 _INDEPENDENT_POINTS = 40.0  # neighbours share their errors, so hundreds of points say no more than this many
-_OUTLIER_SCALE = 2.5
-_DAMPING = 2.0  # 1/m^2 and 1/rad^2; it holds still what the points leave open
-_GRADIENT = FITTED  # the last column of a system
+_ROBUST_SCALE = 2.5  # sigmas of residual at which a point's weight has fallen to a quarter
+_MIN_ROOT_WEIGHT = 0.1  # a point with less is an outlier, and is skipped
+_DAMPING = 2.0  # 1/m^2 and 1/rad^2, as in Levenberg's method; it holds the pose still where the points leave it free
+# A step's size is roughly how far it moves a point that is a few metres away.
+_YAW_LEVER = 3.0  # m
+_LEAN_LEVER = 2.0  # m^2
+
+# The coarse fit. A stage ends early once a step is smaller than `noise_scale` times the tolerance.
+_STAGE_ITERATIONS, _LAST_STAGE_ITERATIONS = 3, 5
+_COARSE_TOLERANCE = 0.01  # m
+# The fine fit, which adapts `noise_scale` until the inliers have the target's RMS.
+_FINE_ITERATIONS = 12
+_FINE_TOLERANCE = 0.02  # m
+_TARGET_RMS = 0.7  # sigmas; it is under 1 because robust weights favour the small residuals
+_MIN_RESCALE, _MAX_RESCALE = 0.4, 1.5  # factors on `noise_scale` in one iteration, so that the fit can keep up
+_SETTLED_LOW, _SETTLED_HIGH = 0.85, 1.15  # between these factors, `noise_scale` has converged
+_MIN_NOISE_SCALE = 0.03  # about 1 mm of offset, which no calibration beats
+# The fit's variances are too small, since points share their errors. These empirical terms make up the factor.
+_INFLATION_LINEAR, _INFLATION_QUADRATIC = 5, 4  # by `noise_scale`: a poor calibration errs alike in all points
+_INFLATION_BY_WALLS = 0.45  # by the share of wall points: a wall shows one edge, whose bias no second edge cancels
 
 
 class Prior(NamedTuple):
-    """What is known of the lean and the readout time before a fit, in the state's units."""
+    """What is known of the lean and the readout time before a fit, in the state's units.
+
+    The defaults are for a robot that is about level, with its readout time and sway held at 0.
+    """
 
     lean_x: float = 0.0
     lean_y: float = 0.0
-    lean_sigma: float = STRETCH_SIGMAS[2]
+    lean_sigma: float = LEAN_SIGMA
     readout: float = 0.0
     readout_sigma: float = 1e-4
     sway_sigma: float = 1e-6
-    lean_tail: float = 0.0  # over 0, the prior yields to a lean far from it, as Student's t does
+    lean_tail: float = 0.0  # above 0 the prior is heavy-tailed, like Student's t, and yields to a lean far from it
 
 
 @inlined
-def placed(points: Array, i: int, state: Array) -> tuple[float, float, float, float]:
-    """A point's range as seen, its true x and y in the robot frame, and the factor that the lean gives to its range."""
-    x, y, row = points[i, 0], points[i, 1], points[i, ROW]
-    seen, delay = math.sqrt(x * x + y * y), state[READOUT] * row
-    by_lean = stretch_by((state[LEAN_X] + row * state[SWAY_X]) * x + (state[LEAN_Y] + row * state[SWAY_Y]) * y)
-    stretch = (1 + state[RANGE_SCALE] + state[RANGE_CURVE] * seen) * by_lean
-    x, y = stretch * x, stretch * y
-    return seen, x + delay * (state[VX] - state[TURN_RATE] * y), y + delay * (state[VY] + state[TURN_RATE] * x), by_lean
-
-
-@inlined
-def residual(
-    field: FieldMap, layer: float, x: float, y: float, state: Array, cos: float, sin: float
-) -> tuple[float, float, float]:
-    """The distance from a point in the robot frame to its line, and that line's normal in the robot frame."""
-    on_x, on_y = state[X] + cos * x - sin * y, state[Y] + sin * x + cos * y
-    row, column = cell_of(field.nearest, field.cell, on_x, on_y)
-    index = field.nearest[int(layer), row, column]
-    if index < 0:
-        return 1e3, 0.0, 0.0
-    gap, nx, ny = offset_from(field.shapes, index, on_x, on_y)
-    return gap, cos * nx + sin * ny, cos * ny - sin * nx
-
-
-@inlined
-def variance_of(points: Array, i: int, seen: float, nx: float, ny: float, slack: float) -> float:
-    """Of a point's distance from a line with this normal."""
-    radial = (nx * points[i, 0] + ny * points[i, 1]) ** 2 / (seen * seen + 1e-12)
-    along = (_PIXEL_SIGMA * points[i, ALONG]) ** 2 + (slack * (0.03 + seen * (0.025 + 0.004 * seen))) ** 2
-    across = (_PIXEL_SIGMA * points[i, ACROSS]) ** 2 + (slack * (0.03 + 0.02 * seen)) ** 2
-    return float(radial * along + (1 - radial) * across)
-
-
-@inlined
-def _error_scale(slack: float, on_walls: float) -> float:
-    """True variances over the fit's. A poor calibration errs alike in all points, as does a wall's one edge."""
-    return slack * (5 + 4 * slack) + 0.45 * on_walls
+def _variance_inflation(noise_scale: float, wall_share: float) -> float:
+    """True variances divided by those of the fit."""
+    return noise_scale * (_INFLATION_LINEAR + _INFLATION_QUADRATIC * noise_scale) + _INFLATION_BY_WALLS * wall_share
 
 
 @in_place
 def _sum_products(jacobian: Array, count: int, system: Array) -> None:
-    for j in range(FITTED):
-        for k in range(j, FITTED + 1):
+    """Fill `system` from the first `count` columns of the transposed Jacobian."""
+    for j in range(FITTED_SIZE):
+        for k in range(j, FITTED_SIZE + 1):
             total = 0.0
             for i in range(count):
                 total += jacobian[j, i] * jacobian[k, i]
@@ -94,128 +97,145 @@ def _sum_products(jacobian: Array, count: int, system: Array) -> None:
 @inlined
 def _add_prior(system: Array, state: Array, slot: int, mean: float, information: float) -> None:
     system[slot, slot] += information
-    system[slot, _GRADIENT] -= information * (state[slot] - mean)
+    system[slot, _RIGHT_SIDE] -= information * (state[slot] - mean)
+
+
+@inlined
+def _add_priors(system: Array, state: Array, noise_scale: float, prior: Prior, weight: float) -> None:
+    _add_prior(system, state, RANGE_SCALE, 0.0, 1 / (RANGE_SCALE_SIGMA * min(noise_scale, 1.0)) ** 2)
+    _add_prior(system, state, RANGE_CURVE, 0.0, 1 / (RANGE_CURVE_SIGMA * min(noise_scale, 1.0)) ** 2)
+    lean_error_squared = (state[LEAN_X] - prior.lean_x) ** 2 + (state[LEAN_Y] - prior.lean_y) ** 2
+    lean_information = weight / (prior.lean_sigma**2 + prior.lean_tail * lean_error_squared)
+    _add_prior(system, state, LEAN_X, prior.lean_x, lean_information)
+    _add_prior(system, state, LEAN_Y, prior.lean_y, lean_information)
+    _add_prior(system, state, SWAY_X, 0.0, weight / prior.sway_sigma**2)
+    _add_prior(system, state, SWAY_Y, 0.0, weight / prior.sway_sigma**2)
+    _add_prior(system, state, READOUT, prior.readout, weight / prior.readout_sigma**2)
 
 
 @compiled
 def _normal_equations(
-    field: FieldMap, points: Array, state: Array, slack: float, prior: Prior, prior_weight: float, system: Array
+    field: FieldMap, points: Array, state: Array, noise_scale: float, prior: Prior, prior_weight: float, system: Array
 ) -> float:
-    """Fill `system` with JTJ and, in its last column, the gradient. Returns the residuals' spread in sigmas."""
-    jacobian, n = np.empty((FITTED + 1, len(points))), 0  # weighted, with the residuals in its last row
-    cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
-    share = min(1.0, _INDEPENDENT_POINTS / max(len(points), 1))
-    spread = inliers = 0.0
+    """Linearise at `state`, and fill `system`. Returns the robustly weighted RMS of the residuals, in sigmas."""
+    jacobian = np.empty((FITTED_SIZE + 1, len(points)))  # transposed and weighted; its last row is minus the residuals
+    cos, sin = math.cos(state[POSE_YAW]), math.sin(state[POSE_YAW])
+    independence = min(1.0, _INDEPENDENT_POINTS / max(len(points), 1))
+    weighted_squares = total_weight = 0.0
+    n = 0
     for i in range(len(points)):
-        seen, x, y, by_lean = placed(points, i, state)
-        gap, nx, ny = residual(field, points[i, LAYER], x, y, state, cos, sin)
-        variance = variance_of(points, i, seen, nx, ny, slack)
-        squared = gap * gap / variance
-        root = 1 / (1 + squared / _OUTLIER_SCALE**2)  # of the robust weight
-        if root < 0.1:
+        measured_range, x, y, lean_factor = corrected_point(points, i, state)
+        residual, nx, ny = line_residual(field, points[i, LAYER], x, y, state, cos, sin)
+        variance = residual_variance(points, i, measured_range, nx, ny, noise_scale)
+        mahalanobis_squared = residual * residual / variance
+        root_weight = 1 / (1 + mahalanobis_squared / _ROBUST_SCALE**2)  # the square root of the robust weight
+        if root_weight < _MIN_ROOT_WEIGHT:
             continue
-        spread, inliers = spread + root * root * squared, inliers + root * root
-        root *= math.sqrt(share / variance)
-        nx, ny = root * nx, root * ny
-        by_turn, by_stretch = ny * x - nx * y, (nx * points[i, 0] + ny * points[i, 1]) * by_lean
-        jacobian[X, n], jacobian[Y, n], jacobian[YAW, n] = cos * nx - sin * ny, sin * nx + cos * ny, by_turn
-        jacobian[RANGE_SCALE, n], jacobian[RANGE_CURVE, n] = by_stretch, by_stretch * seen
-        jacobian[LEAN_X, n] = -by_stretch * by_lean * points[i, 0]
-        jacobian[LEAN_Y, n] = -by_stretch * by_lean * points[i, 1]
+        weighted_squares += root_weight * root_weight * mahalanobis_squared
+        total_weight += root_weight * root_weight
+        whitening = root_weight * math.sqrt(independence / variance)
+        nx, ny = whitening * nx, whitening * ny
+        d_yaw = ny * x - nx * y
+        d_scale = (nx * points[i, X] + ny * points[i, Y]) * lean_factor
+        jacobian[POSE_X, n] = cos * nx - sin * ny
+        jacobian[POSE_Y, n] = sin * nx + cos * ny
+        jacobian[POSE_YAW, n] = d_yaw
+        jacobian[RANGE_SCALE, n] = d_scale
+        jacobian[RANGE_CURVE, n] = d_scale * measured_range
+        jacobian[LEAN_X, n] = -d_scale * lean_factor * points[i, X]
+        jacobian[LEAN_Y, n] = -d_scale * lean_factor * points[i, Y]
         jacobian[SWAY_X, n] = jacobian[LEAN_X, n] * points[i, ROW]
         jacobian[SWAY_Y, n] = jacobian[LEAN_Y, n] * points[i, ROW]
-        jacobian[READOUT, n] = points[i, ROW] * (nx * state[VX] + ny * state[VY] + by_turn * state[TURN_RATE])
-        jacobian[_GRADIENT, n] = -root * gap
+        d_delay = nx * state[BODY_VX] + ny * state[BODY_VY] + d_yaw * state[BODY_TURN_RATE]
+        jacobian[READOUT, n] = points[i, ROW] * d_delay
+        jacobian[_RIGHT_SIDE, n] = -whitening * residual
         n += 1
     _sum_products(jacobian, n, system)
-    _add_prior(system, state, RANGE_SCALE, 0.0, 1 / (STRETCH_SIGMAS[0] * min(slack, 1.0)) ** 2)
-    _add_prior(system, state, RANGE_CURVE, 0.0, 1 / (STRETCH_SIGMAS[1] * min(slack, 1.0)) ** 2)
-    departure = (state[LEAN_X] - prior.lean_x) ** 2 + (state[LEAN_Y] - prior.lean_y) ** 2
-    lean_information = prior_weight / (prior.lean_sigma**2 + prior.lean_tail * departure)
-    _add_prior(system, state, LEAN_X, prior.lean_x, lean_information)
-    _add_prior(system, state, LEAN_Y, prior.lean_y, lean_information)
-    _add_prior(system, state, SWAY_X, 0.0, prior_weight / prior.sway_sigma**2)
-    _add_prior(system, state, SWAY_Y, 0.0, prior_weight / prior.sway_sigma**2)
-    _add_prior(system, state, READOUT, prior.readout, prior_weight / prior.readout_sigma**2)
-    return math.sqrt(spread / inliers) if inliers else 1.0
+    _add_priors(system, state, noise_scale, prior, prior_weight)
+    return math.sqrt(weighted_squares / total_weight) if total_weight else 1.0
 
 
 @in_place
 def _eliminate(system: Array, kept: int) -> None:
-    """Gaussian elimination of all unknowns from the last down to `kept`."""
-    for pivot in range(FITTED - 1, kept - 1, -1):
+    """Gaussian elimination of all but the first `kept` unknowns, whose block becomes the Schur complement."""
+    for pivot in range(FITTED_SIZE - 1, kept - 1, -1):
         for j in range(pivot):
             factor = system[j, pivot] / system[pivot, pivot]
-            for k in range(FITTED + 1):
+            for k in range(FITTED_SIZE + 1):
                 system[j, k] -= factor * system[pivot, k]
 
 
 @in_place
 def _solve(system: Array) -> None:
-    """Leaves the solution in the gradient's place."""
-    for j in range(RANGE_SCALE):
+    """Solve the damped system in place. The solution replaces the right-hand side."""
+    for j in range(POSE_SIZE):
         system[j, j] += _DAMPING
     _eliminate(system, 1)
-    for j in range(FITTED):
+    for j in range(FITTED_SIZE):
         for k in range(j):
-            system[j, _GRADIENT] -= system[j, k] * system[k, _GRADIENT]
-        system[j, _GRADIENT] /= system[j, j]
+            system[j, _RIGHT_SIDE] -= system[j, k] * system[k, _RIGHT_SIDE]
+        system[j, _RIGHT_SIDE] /= system[j, j]
 
 
 @in_place
 def _step(system: Array, state: Array) -> float:
-    """Take one Gauss-Newton step. Returns about how many metres it moved the points."""
+    """Take one Gauss-Newton step, which overwrites `system`. Returns about how many metres it moved the points."""
     _solve(system)
-    step = system[:, _GRADIENT]
-    for j in range(FITTED):
+    step = system[:, _RIGHT_SIDE]
+    for j in range(FITTED_SIZE):
         state[j] += step[j]
-    return float(abs(step[X]) + abs(step[Y]) + 3 * abs(step[YAW]) + 2 * (abs(step[LEAN_X]) + abs(step[LEAN_Y])))
+    by_pose = abs(step[POSE_X]) + abs(step[POSE_Y]) + _YAW_LEVER * abs(step[POSE_YAW])
+    return float(by_pose + _LEAN_LEVER * (abs(step[LEAN_X]) + abs(step[LEAN_Y])))
 
 
 @compiled
-def _variance(system: Array, slot: int) -> float:
+def _marginal_variance(system: Array, slot: int) -> float:
     """One entry on the diagonal of JTJ's inverse."""
-    unit = system.copy()
-    for j in range(FITTED):
-        unit[j, _GRADIENT] = j == slot
-    _solve(unit)
-    return float(unit[slot, _GRADIENT])
+    unit_system = system.copy()
+    for j in range(FITTED_SIZE):
+        unit_system[j, _RIGHT_SIDE] = j == slot
+    _solve(unit_system)
+    return float(unit_system[slot, _RIGHT_SIDE])
 
 
 @compiled
-def align_coarse(field: FieldMap, points: Array, state: Array, slack: float, prior: Prior) -> None:
-    """Move a rough `state` onto the lines, narrowing the slack from the given one to 1."""
-    system = np.empty((FITTED, FITTED + 1))
+def align_coarse(field: FieldMap, points: Array, state: Array, noise_scale: float, prior: Prior) -> None:
+    """Move a rough `state` onto the lines. As in graduated non-convexity, `noise_scale` is halved until it is 1."""
+    system = np.empty((FITTED_SIZE, FITTED_SIZE + 1))
     while True:
-        for _ in range(5 if slack <= 1 else 3):
-            _normal_equations(field, points, state, slack, prior, 1.0, system)
-            if _step(system, state) < 0.01 * slack:
+        for _ in range(_LAST_STAGE_ITERATIONS if noise_scale <= 1 else _STAGE_ITERATIONS):
+            _normal_equations(field, points, state, noise_scale, prior, 1.0, system)
+            if _step(system, state) < _COARSE_TOLERANCE * noise_scale:
                 break
-        if slack <= 1:
+        if noise_scale <= 1:
             return
-        slack = max(slack / 2, 1.0)
+        noise_scale = max(noise_scale / 2, 1.0)
 
 
 @compiled
 def align_fine(
-    field: FieldMap, points: Array, state: Array, slack: float, prior: Prior, information: Array
+    field: FieldMap, points: Array, state: Array, noise_scale: float, prior: Prior, information: Array
 ) -> tuple[float, float, float]:
-    """Fit `state` as tightly as the points allow, and fill in the pose's `information` (3, 3).
+    """Fit `state` as tightly as the points allow, and fill in the pose's `information` matrix (3, 3).
 
-    Returns the slack reached, and the variances of the lean, as the mean of both axes, and of the readout time.
+    Returns the `noise_scale` reached, the lean's variance as the mean of both axes, and the readout time's variance.
     """
-    system, on_walls = np.empty((FITTED, FITTED + 1)), points[:, LAYER].sum() / max(len(points), 1)
-    for _ in range(12):
-        spread = _normal_equations(field, points, state, slack, prior, _error_scale(slack, on_walls), system)
+    system = np.empty((FITTED_SIZE, FITTED_SIZE + 1))
+    wall_share = points[:, LAYER].sum() / max(len(points), 1)
+    for _ in range(_FINE_ITERATIONS):
+        # The whole system is divided by the inflation in the end, so the priors are multiplied by it here.
+        inflation = _variance_inflation(noise_scale, wall_share)
+        rms = _normal_equations(field, points, state, noise_scale, prior, inflation, system)
         moved = _step(system.copy(), state)
-        before, slack = slack, min(max(slack * min(max(spread / 0.7, 0.4), 1.5), LEAST_SLACK), 1.0)
-        if moved < 0.02 * slack and 0.85 < slack / before < 1.15:
+        previous = noise_scale
+        rescale = min(max(rms / _TARGET_RMS, _MIN_RESCALE), _MAX_RESCALE)
+        noise_scale = min(max(noise_scale * rescale, _MIN_NOISE_SCALE), 1.0)
+        if moved < _FINE_TOLERANCE * noise_scale and _SETTLED_LOW < noise_scale / previous < _SETTLED_HIGH:
             break
-    scale = _error_scale(before, on_walls)
-    lean_variance = scale * (_variance(system, LEAN_X) + _variance(system, LEAN_Y)) / 2
-    readout_variance = scale * _variance(system, READOUT)
-    _eliminate(system, RANGE_SCALE)
-    for j in range(RANGE_SCALE):
-        for k in range(RANGE_SCALE):
-            information[j, k] = system[j, k] / scale
-    return slack, lean_variance, readout_variance
+    lean_variance = inflation * (_marginal_variance(system, LEAN_X) + _marginal_variance(system, LEAN_Y)) / 2
+    readout_variance = inflation * _marginal_variance(system, READOUT)
+    _eliminate(system, POSE_SIZE)
+    for j in range(POSE_SIZE):
+        for k in range(POSE_SIZE):
+            information[j, k] = system[j, k] / inflation
+    return noise_scale, lean_variance, readout_variance

@@ -1,129 +1,158 @@
-"""Candidate poses with no prior, by Lima's method: Hough transform, relevance of line pairs, and correlation."""
+"""Candidate poses with no prior, by Lima's method.
+
+A Hough transform finds the strongest straight lines. Pairs of them that could be the field's give the directions of its
+axes. Along each axis, correlating the transform with the field's own gives the robot's likely positions.
+"""
 
 import math
 
 import numpy as np
 
-from omnivision_ros.localization.evidence import worth
+from omnivision_ros.localization.evidence import range_weight
 from omnivision_ros.localization.field_map import FieldMap, cell_of
+from omnivision_ros.localization.points import LAYER, X, Y
 from omnivision_ros.support.compiled import Array, compiled, in_place
 
-ANGLES = 90  # over half a turn
-_QUARTER = ANGLES // 2
-_LINES = 8
+ANGLES = 90  # bins over half a turn, so 2 degrees each
+ANGLE, DISTANCE, VOTES = range(3)  # the columns of a line: its normal's angle bin, m from the robot, and its votes
+CANDIDATE_SCORE = 3  # the column of a candidate that follows its x, y and yaw
+_QUARTER_TURN = ANGLES // 2
+_LINE_COUNT = 8  # the strongest lines that are paired; a robot seldom sees more
+
+# Non-maximum suppression, in bins to each side of a peak.
+_LINE_ANGLE_RADIUS = 5
+_LINE_DISTANCE_RADIUS = 2  # it grows by one with each angle bin, as a line's votes fan out
+_DIRECTION_RADIUS = 2
+_OFFSET_RADIUS = 3
+
+_MAX_SKEW = 4  # angle bins off parallel or square, at which a pair of lines counts for nothing
+_SPACING_TOLERANCE, _SPACING_TOLERANCE_SHARE = 0.1, 0.15  # m, and m per m, since an unfitted range is rough
+_CANDIDATE_ERROR = 0.06  # m per m of range by which a candidate's coarse yaw and unfitted ranges misplace a point
 
 
 @compiled
 def hough_transform(points: Array, unit: float, max_range: float) -> Array:
-    """Votes (angle, distance) for the lines x cos(angle) + y sin(angle) = distance. The middle bin is 0."""
+    """Votes (ANGLES, bins) for the lines x cos(angle) + y sin(angle) = distance, in the robot frame.
+
+    A bin is `unit` wide, and the middle one is at distance 0. Each vote is shared between the two nearest bins.
+    """
     middle = int(max_range / unit) + 2
     votes = np.zeros((ANGLES, 2 * middle + 1))
     for angle in range(ANGLES):
         cos, sin = math.cos(angle * math.pi / ANGLES) / unit, math.sin(angle * math.pi / ANGLES) / unit
         for i in range(len(points)):
-            place = points[i, 0] * cos + points[i, 1] * sin + middle
-            weight, low = worth(math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2)), int(place)
-            votes[angle, low] += weight * (low + 1 - place)
-            votes[angle, low + 1] += weight * (place - low)
+            weight = range_weight(math.sqrt(points[i, X] ** 2 + points[i, Y] ** 2))
+            position = points[i, X] * cos + points[i, Y] * sin + middle
+            lower = int(position)
+            votes[angle, lower] += weight * (lower + 1 - position)
+            votes[angle, lower + 1] += weight * (position - lower)
     return votes
 
 
 @compiled
 def strongest_lines(votes: Array, unit: float) -> Array:
-    """Rows of angle bin, distance and votes."""
-    left = votes[:, :-1] + votes[:, 1:]  # a line may straddle two bins
-    bins = left.shape[1]
-    lines = np.zeros((_LINES, 3))
-    for k in range(_LINES):
-        angle, place = divmod(left.argmax(), bins)
-        lines[k, 0], lines[k, 1], lines[k, 2] = angle, (place - (bins - 1) / 2) * unit, left[angle, place]
-        for near in range(angle - 5, angle + 6):
-            centre = place if 0 <= near < ANGLES else bins - 1 - place
-            reach = 2 + abs(near - angle)
-            left[near % ANGLES, max(centre - reach, 0) : centre + reach + 1] = 0
+    """The peaks of a Hough transform, strongest first, as rows of ANGLE, DISTANCE and VOTES."""
+    remaining = votes[:, :-1] + votes[:, 1:]  # a line may straddle two bins
+    _, bins = remaining.shape
+    lines = np.zeros((_LINE_COUNT, 3))
+    for k in range(_LINE_COUNT):
+        angle, peak = divmod(remaining.argmax(), bins)
+        lines[k, ANGLE] = angle
+        lines[k, DISTANCE] = (peak - (bins - 1) / 2) * unit
+        lines[k, VOTES] = remaining[angle, peak]
+        for neighbour in range(angle - _LINE_ANGLE_RADIUS, angle + _LINE_ANGLE_RADIUS + 1):
+            centre = peak if 0 <= neighbour < ANGLES else bins - 1 - peak  # past half a turn, distances change sign
+            radius = _LINE_DISTANCE_RADIUS + abs(neighbour - angle)
+            remaining[neighbour % ANGLES, max(centre - radius, 0) : centre + radius + 1] = 0
     return lines
 
 
 @in_place
 def relevance(first: Array, second: Array, spacings: Array) -> float:
-    """From 0 to 1: how well two lines could both be the field's, being square or the right distance apart."""
-    turn = abs(first[0] - second[0])
-    skew = min(turn % _QUARTER, _QUARTER - turn % _QUARTER)
-    squareness = max(0.0, 1 - skew / 4)
-    if _QUARTER / 2 < turn < 1.5 * _QUARTER:
-        return float(squareness)
-    gap = abs(first[1] - second[1]) if turn < _QUARTER else abs(first[1] + second[1])
-    best = 0.0
+    """From 0 to 1: how well two lines could both be the field's, being square, or parallel at one of its spacings."""
+    turn = abs(first[ANGLE] - second[ANGLE])
+    skew = min(turn % _QUARTER_TURN, _QUARTER_TURN - turn % _QUARTER_TURN)
+    angle_match = max(0.0, 1 - skew / _MAX_SKEW)
+    if abs(turn - _QUARTER_TURN) < _QUARTER_TURN / 2:
+        return float(angle_match)
+    are_opposed = turn >= _QUARTER_TURN  # parallel lines whose normals point opposite ways
+    gap = abs(first[DISTANCE] + second[DISTANCE]) if are_opposed else abs(first[DISTANCE] - second[DISTANCE])
+    spacing_match = 0.0
     for spacing in spacings:
-        best = max(best, 1 - abs(gap - spacing) / (0.1 + 0.15 * spacing))
-    return float(squareness * best)
+        tolerance = _SPACING_TOLERANCE + _SPACING_TOLERANCE_SHARE * spacing
+        spacing_match = max(spacing_match, 1 - abs(gap - spacing) / tolerance)
+    return float(angle_match * spacing_match)
 
 
 @compiled
 def field_directions(lines: Array, spacings: Array, count: int) -> Array:
-    """The likeliest angle bins of the field's axes, within a quarter turn. After the lines' own come the rest."""
-    support = np.zeros(_QUARTER)
+    """The `count` likeliest angle bins of the field's axes, modulo a quarter turn. Bins with no line come last."""
+    support = np.zeros(_QUARTER_TURN)
     for i in range(len(lines)):
-        total = lines[i, 2]
+        total = lines[i, VOTES]
         for j in range(len(lines)):
-            total += (i != j) * relevance(lines[i], lines[j], spacings) * min(lines[i, 2], lines[j, 2])
-        direction = int(lines[i, 0]) % _QUARTER
+            total += (i != j) * relevance(lines[i], lines[j], spacings) * min(lines[i, VOTES], lines[j, VOTES])
+        direction = int(lines[i, ANGLE]) % _QUARTER_TURN
         support[direction] = max(support[direction], total)
     chosen = np.empty(count, np.int64)
     for k in range(count):
         chosen[k] = support.argmax()
-        for near in range(-2, 3):
-            support[(chosen[k] + near) % _QUARTER] = -1
+        for offset in range(-_DIRECTION_RADIUS, _DIRECTION_RADIUS + 1):
+            support[(chosen[k] + offset) % _QUARTER_TURN] = -1
     return chosen
 
 
 @compiled
-def _offsets(votes: Array, angle: int, model: Array, unit: float, limit: float, peaks: int) -> Array:
-    """Where along a field axis the robot may be: the peaks of one column's correlation with the model's."""
+def _correlation_peaks(votes: Array, angle: int, model: Array, unit: float, limit: float, peaks: int) -> Array:
+    """The robot's likeliest coordinates, within `limit`, along the field axis that lies at this angle bin."""
     column = votes[angle % ANGLES]
     sign = 1 if angle % (2 * ANGLES) < ANGLES else -1
-    reach = int(limit / unit)
-    correlation = np.zeros(2 * reach + 1)
-    for place in range(len(column)):
-        if column[place] > 0:
-            start = sign * (place - len(column) // 2) + len(model) // 2 - reach
+    max_shift = int(limit / unit)
+    correlation = np.zeros(2 * max_shift + 1)
+    for index in range(len(column)):
+        if column[index] > 0:
+            start = sign * (index - len(column) // 2) + len(model) // 2 - max_shift
             for shift in range(max(0, -start), min(len(correlation), len(model) - start)):
-                correlation[shift] += column[place] * model[start + shift]
-    offsets = np.empty(peaks)
+                correlation[shift] += column[index] * model[start + shift]
+    coordinates = np.empty(peaks)
     for k in range(peaks):
         peak = correlation.argmax()
-        offsets[k] = (peak - reach) * unit
-        correlation[max(peak - 3, 0) : peak + 4] = -1
-    return offsets
+        coordinates[k] = (peak - max_shift) * unit
+        correlation[max(peak - _OFFSET_RADIUS, 0) : peak + _OFFSET_RADIUS + 1] = -1
+    return coordinates
 
 
 @in_place
-def _closeness(field: FieldMap, points: Array, x: float, y: float, yaw: float) -> float:
-    cos, sin, total = math.cos(yaw), math.sin(yaw), 0.0
+def _chamfer_score(field: FieldMap, points: Array, x: float, y: float, yaw: float) -> float:
+    """A soft count of the points that a pose puts near a line, read from the distance transform."""
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    total = 0.0
     for i in range(len(points)):
-        px, py = points[i, 0], points[i, 1]
-        reach = math.sqrt(px * px + py * py)
+        px, py = points[i, X], points[i, Y]
+        distance = math.sqrt(px * px + py * py)
         row, column = cell_of(field.distance, field.cell, x + cos * px - sin * py, y + sin * px + cos * py)
-        gap = field.distance[int(points[i, 4]), row, column] / (field.unit + 0.06 * reach)
-        total += worth(reach) / (1 + gap * gap)
+        residual = field.distance[int(points[i, LAYER]), row, column] / (field.unit + _CANDIDATE_ERROR * distance)
+        total += range_weight(distance) / (1 + residual * residual)
     return total
 
 
 @compiled
 def candidates(field: FieldMap, points: Array, max_range: float, margin: float, directions: int, peaks: int) -> Array:
-    """Rows of x, y, yaw and a rough score. On a symmetric field, only one of two twins is listed."""
+    """Rows of x, y, yaw and a rough score, within `margin` of the field. A symmetric field gets one of two twins."""
     votes = hough_transform(points, field.unit, max_range)
     turns = 2 if field.symmetric else 4
-    found = np.empty((directions * turns * peaks**2, 4))
+    max_x, max_y = field.half_length + margin, field.half_width + margin
+    rows = np.empty((directions * turns * peaks**2, CANDIDATE_SCORE + 1))
     count = 0
     for direction in field_directions(strongest_lines(votes, field.unit), field.spacings, directions):
         for turn in range(turns):
-            angle = direction + turn * _QUARTER  # of the field's x axis, seen from the robot
+            angle = direction + turn * _QUARTER_TURN  # of the field's x axis, in the robot frame
             yaw = -angle * math.pi / ANGLES
-            ys = _offsets(votes, angle + _QUARTER, field.columns[1], field.unit, field.half_width + margin, peaks)
-            for x in _offsets(votes, angle, field.columns[0], field.unit, field.half_length + margin, peaks):
+            xs = _correlation_peaks(votes, angle, field.hough_columns[X], field.unit, max_x, peaks)
+            ys = _correlation_peaks(votes, angle + _QUARTER_TURN, field.hough_columns[Y], field.unit, max_y, peaks)
+            for x in xs:
                 for y in ys:
-                    found[count, 0], found[count, 1], found[count, 2] = x, y, yaw
-                    found[count, 3] = _closeness(field, points, x, y, yaw)
+                    for column, value in enumerate((x, y, yaw, _chamfer_score(field, points, x, y, yaw))):
+                        rows[count, column] = value
                     count += 1
-    return found
+    return rows

@@ -1,88 +1,133 @@
-"""Odometry and IMU readings, kept so that they can be read at an image's stamp."""
+"""Buffers of odometry and IMU readings, which are interpolated at an image's stamp."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from omnivision_ros.geometry.pose import Pose, wrap
 
-_KEPT = 2000
-_STALE = 0.15  # s by which a stamp may lie outside the readings
-_LONGEST_SILENCE = 0.6  # s; a sensor may restart unnoticed in a longer one
-_FASTEST = 12.0, 20.0  # m/s and rad/s: twice what a Middle Size robot does, for uneven stamps
-_NOISE = 0.1, 0.2  # m and rad that a reading may jump in no time
-_LARGEST_TURN = 2.0  # rad between two readings, however far apart
+Value = TypeVar("Value")
+
+_MAX_READINGS = 2000  # two seconds of a sensor at 1 kHz
+_MAX_AGE = 0.15  # s by which a stamp may lie outside the readings
+_MAX_SILENCE = 0.6  # s; a sensor may restart unnoticed in a longer one
+_MAX_PERIODS = 2  # of its own, that a slower sensor may be silent for
+_MAX_EXTRAPOLATION = 5.0  # periods; two readings that are close in time give a noisy rate
+
+# A step between two readings is a jump if it exceeds the noise plus what the top rate allows. The top rates are twice
+# those of a Middle Size robot, since stamps are uneven.
+_POSITION_NOISE, _MAX_SPEED = 0.1, 12.0  # m and m/s
+_YAW_NOISE, _MAX_TURN_RATE = 0.2, 20.0  # rad and rad/s
+_LEAN_NOISE, _MAX_LEAN_RATE = 0.1, 12.0  # rad and rad/s
+_MAX_TURN = 2.0  # rad between two readings, however far apart; near half a turn, its direction is unknown
 
 
-class Reading(NamedTuple):
-    """Readings of one stretch can be compared. A new one begins where the sensor jumps or has been silent."""
-
+@dataclass(slots=True)
+class Reading(Generic[Value]):
     stamp: float
-    pose: Pose  # its yaw is not wrapped
-    stretch: int
-
-    def step_to(self, later: "Reading | None") -> Pose | None:
-        """The way to a later reading, seen from this one, with all its full turns."""
-        if later is None or later.stretch != self.stretch:
-            return None
-        x, y = Pose(0.0, 0.0, -self.pose.yaw).transform_point(later.pose.x - self.pose.x, later.pose.y - self.pose.y)
-        return Pose(x, y, later.pose.yaw - self.pose.yaw)
+    value: Value
+    segment: int  # only readings of one segment can be compared; a new one begins after a jump or a silence
 
 
-class MotionLog:
-    """Poses in some frame that drifts slowly. An IMU's have only a yaw. `scale` is the robot's size."""
+class _SensorLog(ABC, Generic[Value]):
+    def __init__(self) -> None:
+        self.readings: deque[Reading[Value]] = deque(maxlen=_MAX_READINGS)
+        self.jumps = 0  # the steps so far that no robot can make
+
+    @abstractmethod
+    def _is_jump(self, before: Value, after: Value, seconds: float) -> bool: ...
+
+    @abstractmethod
+    def _interpolate(self, before: Value, after: Value, share: float) -> Value: ...
+
+    def _append(self, stamp: float, value: Value) -> None:
+        if not self.readings:
+            self.readings.append(Reading(stamp, value, 0))
+            return
+        last = self.readings[-1]
+        seconds = stamp - last.stamp
+        if -_MAX_AGE < seconds <= 0:
+            return  # it arrived out of order
+        period = last.stamp - self.readings[-2].stamp if len(self.readings) > 1 else seconds
+        is_break = not 0 < seconds < max(_MAX_SILENCE, _MAX_PERIODS * period)
+        if seconds < 0:
+            self.readings.clear()  # the clock was set back
+        elif not is_break and self._is_jump(last.value, value, seconds):
+            is_break = True
+            self.jumps += 1
+        self.readings.append(Reading(stamp, value, last.segment + is_break))
+
+    def reading_at(self, stamp: float) -> Reading[Value] | None:
+        """Linearly interpolated, or extrapolated a little past the newest reading. None if no reading is near."""
+        later = None
+        for reading in reversed(self.readings):
+            if later is None and stamp > reading.stamp + _MAX_AGE:
+                return None
+            if later is not None and reading.stamp <= stamp:
+                if later.segment == reading.segment and later.stamp - reading.stamp < _MAX_SILENCE:
+                    share = min((stamp - reading.stamp) / (later.stamp - reading.stamp), _MAX_EXTRAPOLATION)
+                    return Reading(stamp, self._interpolate(reading.value, later.value, share), later.segment)
+                later = min(reading, later, key=lambda either: abs(either.stamp - stamp))
+                break
+            later = reading
+        return later if later and abs(later.stamp - stamp) <= _MAX_AGE else None
+
+
+class LeanLog(_SensorLog[complex]):
+    """An IMU's roll + j pitch, in radians."""
+
+    def add(self, stamp: float, roll: float, pitch: float) -> None:
+        if math.isfinite(stamp + roll + pitch):
+            self._append(stamp, complex(roll, pitch))
+
+    def _is_jump(self, before: complex, after: complex, seconds: float) -> bool:
+        return abs(after - before) > _LEAN_NOISE + _MAX_LEAN_RATE * seconds
+
+    def _interpolate(self, before: complex, after: complex, share: float) -> complex:
+        return before + share * (after - before)
+
+
+class MotionLog(_SensorLog[Pose]):
+    """Poses in a frame that drifts slowly, kept with their yaw unwrapped. An IMU's have only a yaw."""
 
     def __init__(self, scale: float = 1.0) -> None:
-        self.readings: deque[Reading] = deque(maxlen=_KEPT)
+        """`scale` is the robot's size."""
+        super().__init__()
         self._scale = max(scale, 1.0)  # small robots are no slower
-        self.jumps = 0  # that no robot can make
 
     def add(self, stamp: float, pose: Pose) -> None:
         if not math.isfinite(stamp + sum(pose)):
             return
-        if not self.readings:
-            self.readings.append(Reading(stamp, pose, 0))
-            return
-        last = self.readings[-1]
-        seconds, (metres, radians) = stamp - last.stamp, pose.gap(last.pose)
-        if -_STALE < seconds <= 0:
-            return  # overtaken on the way
-        usual = last.stamp - self.readings[-2].stamp if len(self.readings) > 1 else seconds
-        is_break = not 0 < seconds < max(_LONGEST_SILENCE, 2 * usual)
-        if seconds < 0:
-            self.readings.clear()  # the clock was set back
-        elif not is_break:
-            is_break = metres > self._scale * (_NOISE[0] + _FASTEST[0] * seconds)
-            is_break |= radians > min(_NOISE[1] + _FASTEST[1] * seconds, _LARGEST_TURN)
-            self.jumps += is_break
-        yaw = last.pose.yaw + wrap(pose.yaw - last.pose.yaw)
-        self.readings.append(Reading(stamp, Pose(pose.x, pose.y, yaw), last.stretch + is_break))
+        if self.readings:
+            last_yaw = self.readings[-1].value.yaw
+            pose = Pose(pose.x, pose.y, last_yaw + wrap(pose.yaw - last_yaw))
+        self._append(stamp, pose)
 
-    def reading_at(self, stamp: float) -> Reading | None:
-        """Interpolated, or carried on a little past the newest reading. None if no reading is near."""
-        later = None
-        for reading in reversed(self.readings):
-            if later is None and stamp > reading.stamp + _STALE:
-                return None
-            if later is not None and reading.stamp <= stamp:
-                if later.stretch == reading.stretch and later.stamp - reading.stamp < _LONGEST_SILENCE:
-                    return _between(reading, later, stamp)
-                later = min(reading, later, key=lambda either: abs(either.stamp - stamp))
-                break
-            later = reading
-        return later if later and abs(later.stamp - stamp) <= _STALE else None
+    def _is_jump(self, before: Pose, after: Pose, seconds: float) -> bool:
+        distance, turn = after.gap(before)
+        max_distance = self._scale * (_POSITION_NOISE + _MAX_SPEED * seconds)
+        return distance > max_distance or turn > min(_YAW_NOISE + _MAX_TURN_RATE * seconds, _MAX_TURN)
+
+    def _interpolate(self, before: Pose, after: Pose, share: float) -> Pose:
+        x, y, yaw = before
+        return Pose(x + share * (after.x - x), y + share * (after.y - y), yaw + share * (after.yaw - yaw))
 
     def at(self, stamp: float) -> Pose | None:
         reading = self.reading_at(stamp)
-        return reading and Pose(reading.pose.x, reading.pose.y, wrap(reading.pose.yaw))
+        return Pose(reading.value.x, reading.value.y, wrap(reading.value.yaw)) if reading else None
 
     def step(self, start: float, end: float) -> Pose | None:
-        """The way between two stamps, seen from the first. None unless one stretch of readings covers both."""
-        then = self.reading_at(start)
-        return then and then.step_to(self.reading_at(end))
+        """As `step_between`, for two stamps."""
+        first = self.reading_at(start)
+        return step_between(first, self.reading_at(end)) if first else None
 
 
-def _between(earlier: Reading, later: Reading, stamp: float) -> Reading:
-    share, a, b = min((stamp - earlier.stamp) / (later.stamp - earlier.stamp), 5.0), earlier.pose, later.pose
-    pose = Pose(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), a.yaw + share * (b.yaw - a.yaw))
-    return Reading(stamp, pose, later.stretch)
+def step_between(first: Reading[Pose], last: Reading[Pose] | None) -> Pose | None:
+    """The motion in the robot frame of `first`, with all its full turns. None unless both are of one segment."""
+    if last is None or last.segment != first.segment:
+        return None
+    start, end = first.value, last.value
+    x, y = Pose(0.0, 0.0, -start.yaw).transform_point(end.x - start.x, end.y - start.y)
+    return Pose(x, y, end.yaw - start.yaw)

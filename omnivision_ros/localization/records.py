@@ -1,4 +1,4 @@
-"""What the localizer is told, and what it gives."""
+"""The localizer's settings and its result."""
 
 from dataclasses import dataclass
 
@@ -27,8 +27,8 @@ class PoseEstimate:
     stamp: float
     pose: Pose
     covariance: Array  # (3, 3) of x, y and yaw
-    velocity: tuple[float, float, float]  # their rates, on the field
+    velocity: tuple[float, float, float]  # their rates, in the field frame
     ambiguous: bool  # the twin pose fits as well, and nothing has settled the side
-    quality: float  # share of the lines in sight that the pose explains, or else of the beacons
-    tracked: bool  # false where it was found by a search
+    quality: float  # the inlier ratio of the visible lines, or else of the beacons
+    tracked: bool  # false if it was found by a search
     velocity_covariance: Array | None = None  # (3, 3)

@@ -1,4 +1,4 @@
-"""Finding the pose in one frame: candidates are drawn onto the lines, and ranked by their evidence."""
+"""Global localization in one frame: Hough candidates are fitted to the lines, and ranked by their evidence."""
 
 import math
 from typing import NamedTuple
@@ -6,104 +6,140 @@ from typing import NamedTuple
 import numpy as np
 
 from omnivision_ros.geometry.pose import Pose, wrap
-from omnivision_ros.localization.evidence import Evidence, weigh
+from omnivision_ros.localization.evidence import Evidence, evaluate
 from omnivision_ros.localization.field_map import FieldMap
-from omnivision_ros.localization.fit import STATE_SIZE, Prior, align_coarse
-from omnivision_ros.localization.hough import candidates
+from omnivision_ros.localization.fit import Prior, align_coarse
+from omnivision_ros.localization.fit_model import POSE_SIZE, POSE_X, POSE_Y, POSE_YAW, STATE_SIZE
+from omnivision_ros.localization.hough import CANDIDATE_SCORE, candidates
 from omnivision_ros.support.compiled import Array, compiled, inlined
 
-# Directions of the field tried, peaks taken of each correlation, and candidates refined.
-_QUICK, _THOROUGH = (3, 6, 12), (6, 12, 48)
-_PLENTY = 60  # pieces of line that leave no room for look-alikes
-_SAME_PLACE = 3.0  # units
-_SAME_HEADING = math.radians(12)
+
+class _Effort(NamedTuple):
+    directions: int  # of the field's axes that are tried
+    peaks: int  # that are taken from each correlation
+    refined: int  # candidates that are fitted
+
+
+_QUICK = _Effort(directions=3, peaks=6, refined=12)
+_THOROUGH = _Effort(directions=6, peaks=12, refined=48)
+# The quick search is enough if its best pose has this lead, this inlier ratio, and too many inliers for a look-alike.
+_QUICK_LEAD = 0.2  # as a share of its score
+CLEAN_SHARE = 0.85
+_QUICK_INLIERS = 60
+
+TWIN_LEAD = 0.02  # share of its score by which a pose must beat its twin; the two ends may differ in one short line
+SAME_YAW = math.radians(12)  # within this and the next, two fits are one answer
+_SAME_POSITION = 3.0  # units of the field
+_MIN_CANDIDATE_SCORE = 0.5  # share of the best candidate's, below which one is not worth fitting
+_CANDIDATE_NOISE_SCALE = 3.0  # at which a candidate's fit starts, since it may be a few bins off
 _LEVEL = Prior()
 
 
-class Play(NamedTuple):
-    """How freely a pose slides along a corridor."""
+class FreeAxis(NamedTuple):
+    """The direction along a corridor in which a frame leaves the position open."""
 
-    axis: Array  # a unit vector on the field
-    middle: float  # of the places along it that the frame allows
-    sigma: float
-    prior_sigma: float = math.inf  # where the pose was put at an expected place
+    direction: Array  # (2,): a unit vector in the field frame
+    middle: float  # m along it: the mean of the positions that the frame allows
+    sigma: float  # m: their standard deviation
+    prior_sigma: float = math.inf  # m; finite if the pose was put where a prior expected it
 
 
 class Hypothesis(NamedTuple):
-    state: Array
+    state: Array  # (STATE_SIZE,), as in `fit_model.py`
     evidence: Evidence
     beats_twin: bool = False  # only on a field whose ends differ
-    play: Play | None = None  # only among walls with no lines
+    free_axis: FreeAxis | None = None  # only among walls with no lines
 
     @property
     def pose(self) -> Pose:
-        x, y, yaw = self.state.tolist()[:3]
+        x, y, yaw = self.state.tolist()[:POSE_SIZE]
         return Pose(x, y, wrap(yaw))
+
+    def twin_state(self) -> Array:
+        return np.concatenate([self.pose.twin(), self.state[POSE_SIZE:]])
 
 
 @inlined
-def is_same(first: Array, second: Array, unit: float, or_twin: bool) -> bool:
-    """Whether two poses are one answer."""
-    turn = abs((first[2] - second[2] + math.pi) % math.tau - math.pi)
+def is_same_pose(first: Array, second: Array, unit: float, or_twin: bool) -> bool:
+    """Whether two arrays that begin with x, y and yaw are one answer."""
+    turn = abs((first[POSE_YAW] - second[POSE_YAW] + math.pi) % math.tau - math.pi)
     sign = -1 if or_twin and turn > math.pi / 2 else 1
-    gap = math.hypot(first[0] - sign * second[0], first[1] - sign * second[1])
-    return bool(gap < _SAME_PLACE * unit and (turn if sign > 0 else math.pi - turn) < _SAME_HEADING)
+    distance = math.hypot(first[POSE_X] - sign * second[POSE_X], first[POSE_Y] - sign * second[POSE_Y])
+    return bool(distance < _SAME_POSITION * unit and (turn if sign > 0 else math.pi - turn) < SAME_YAW)
 
 
 @compiled
-def _best_distinct(rough: Array, most: int, unit: float, symmetric: bool) -> Array:
-    states = np.zeros((most, STATE_SIZE))
-    count, scores = 0, rough[:, 3]
-    least = 0.5 * scores.max()
-    while count < most and scores.max() > least:
+def _best_distinct(rough: Array, max_count: int, unit: float, symmetric: bool) -> Array:
+    """States (n, STATE_SIZE) for the best candidates, by non-maximum suppression. It overwrites their scores."""
+    states = np.zeros((max_count, STATE_SIZE))
+    scores = rough[:, CANDIDATE_SCORE]
+    min_score = _MIN_CANDIDATE_SCORE * scores.max()
+    count = 0
+    while count < max_count and scores.max() > min_score:
         best = scores.argmax()
-        states[count, 0], states[count, 1], states[count, 2] = rough[best, 0], rough[best, 1], rough[best, 2]
+        for slot in range(POSE_SIZE):
+            states[count, slot] = rough[best, slot]
         for other in range(len(rough)):
-            if is_same(rough[other], states[count], unit, symmetric):
+            if is_same_pose(rough[other], states[count], unit, symmetric):
                 scores[other] = 0
         count += 1
     return states[:count]
 
 
 @compiled
-def _refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float) -> tuple[float, ...]:
-    align_coarse(field, points, state, slack, _LEVEL)
-    return weigh(field, points, clear_ranges, state)[:]  # a plain tuple is quicker to hand back
+def _refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, noise_scale: float) -> tuple[float, ...]:
+    align_coarse(field, points, state, noise_scale, _LEVEL)
+    return evaluate(field, points, clear_ranges, state)[:]  # a plain tuple is quicker to hand back
 
 
-def refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, slack: float) -> Hypothesis:
-    return Hypothesis(state, Evidence(*_refine(field, points, clear_ranges, state, slack)))
+def refine(field: FieldMap, points: Array, clear_ranges: Array, state: Array, noise_scale: float = 1.0) -> Hypothesis:
+    """Fit `state` coarsely, in place, for a robot that is about level."""
+    return Hypothesis(state, Evidence(*_refine(field, points, clear_ranges, state, noise_scale)))
+
+
+def _is_beyond_doubt(field: FieldMap, ranked: list[Hypothesis]) -> bool:
+    if not is_decisive(field, ranked, _QUICK_LEAD):
+        return False
+    best = ranked[0].evidence
+    return best.share > CLEAN_SHARE and best.inliers > _QUICK_INLIERS
 
 
 def search(field: FieldMap, points: Array, clear_ranges: Array, max_range: float, margin: float) -> list[Hypothesis]:
-    """Poses within `margin` of the field, best first. `points` are thinned to the field's unit."""
-    reach_x, reach_y = field.half_length + margin, field.half_width + margin
-    for directions, peaks, most in (_QUICK, _THOROUGH):
-        rough = candidates(field, points, max_range, margin, directions, peaks)
-        states = _best_distinct(rough, most, field.unit, field.symmetric)
-        refined = [refine(field, points, clear_ranges, state, 3.0) for state in states]
-        inside = [found for found in refined if abs(found.state[0]) < reach_x and abs(found.state[1]) < reach_y]
-        ranked = sorted(inside, key=lambda found: -found.evidence.score)
-        if is_decisive(field, ranked, 0.2) and ranked[0].evidence.share > 0.85 and ranked[0].evidence.matched > _PLENTY:
+    """Poses within `margin` of the field, best first. `points` are an `Observation`'s sparse ones."""
+    max_x, max_y = field.half_length + margin, field.half_width + margin
+    for effort in (_QUICK, _THOROUGH):
+        rough = candidates(field, points, max_range, margin, effort.directions, effort.peaks)
+        states = _best_distinct(rough, effort.refined, field.unit, field.symmetric)
+        refined = [refine(field, points, clear_ranges, state, _CANDIDATE_NOISE_SCALE) for state in states]
+        inside = [fit for fit in refined if abs(fit.state[POSE_X]) < max_x and abs(fit.state[POSE_Y]) < max_y]
+        ranked = sorted(inside, key=lambda fit: -fit.evidence.score)
+        if _is_beyond_doubt(field, ranked):
             break
     if ranked and not field.symmetric:
         best = ranked[0]
-        twin = weigh(field, points, clear_ranges, np.concatenate([best.pose.twin(), best.state[3:]]))
-        ranked[0] = best._replace(beats_twin=leads(best.evidence, twin, 0.02))
+        twin = evaluate(field, points, clear_ranges, best.twin_state())
+        ranked[0] = best._replace(beats_twin=best.evidence.beats(twin, TWIN_LEAD))
     return ranked
 
 
-def leads(first: Evidence, second: Evidence, least_lead: float) -> bool:
-    return first.score - second.score >= first.least_lead + least_lead * first.score
-
-
-def is_decisive(field: FieldMap, ranked: list[Hypothesis], least_lead: float) -> bool:
+def is_decisive(field: FieldMap, ranked: list[Hypothesis], lead_share: float) -> bool:
     """Whether the first hypothesis clearly beats all others but its twin."""
-    rival = next((other for other in ranked[1:] if not is_same(ranked[0].state, other.state, field.unit, True)), None)
-    return bool(ranked) and (rival is None or leads(ranked[0].evidence, rival.evidence, least_lead))
+    if not ranked:
+        return False
+    best, *others = ranked
+    rival = next((other for other in others if not is_same_pose(best.state, other.state, field.unit, True)), None)
+    return rival is None or best.evidence.beats(rival.evidence, lead_share)
 
 
-def is_pinned(field: FieldMap, points: Array, clear_ranges: Array, found: Hypothesis) -> bool:
-    """Whether the pose would fit clearly worse if slid along the field's lines."""
-    slides = _SAME_PLACE * field.unit * np.vstack([np.eye(2, STATE_SIZE), -np.eye(2, STATE_SIZE)])
-    return all(leads(found.evidence, weigh(field, points, clear_ranges, found.state + slide), 0) for slide in slides)
+def is_constrained(field: FieldMap, points: Array, clear_ranges: Array, fit: Hypothesis) -> bool:
+    """Whether the lines fix the position: it scores clearly worse when shifted either way along x or y."""
+    shifts = _SAME_POSITION * field.unit * np.vstack([np.eye(2, STATE_SIZE), -np.eye(2, STATE_SIZE)])
+    return all(fit.evidence.beats(evaluate(field, points, clear_ranges, fit.state + shift), 0) for shift in shifts)
+
+
+def load_search_kernels(field: FieldMap, points: Array, clear_ranges: Array) -> None:
+    """Run every kernel once, so that no real frame waits."""
+    search(field, points, clear_ranges, max_range=2.0, margin=1.0)
+    fit = refine(field, points, clear_ranges, np.zeros(STATE_SIZE))
+    is_constrained(field, points, clear_ranges, fit)
+    is_same_pose(fit.state, fit.state, field.unit, True)

@@ -1,4 +1,4 @@
-"""Which of two twin poses is the true one."""
+"""Tells a pose from its twin: by a rough pose, by the goals' colours, or by a compass."""
 
 import math
 from collections.abc import Sequence
@@ -7,65 +7,74 @@ import numpy as np
 
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose, wrap
-from omnivision_ros.localization.goal_test import side_vote
+from omnivision_ros.localization.goal_colours import side_vote
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.features import Features
 
-_FRAMES_TO_OVERRULE = 10
-_NUDGE = (1.0, math.radians(40))  # a jump within this is a collision or a gap, and keeps the side
-_COMPASS_TOLERANCE = math.radians(45)
+_START_MARGIN = 3.0  # m outside the field, beyond which a start was typed in the wrong units
+_MAX_START_YAW = math.tau + 0.01  # rad: a full turn, rounded up as users type it
+_NEAR_DISTANCE = 1.0  # m; a collision or a short gap moves a robot by no more than this and the next
+_NEAR_TURN = math.radians(40)
+_GUESS_POSITION_SIGMA = 2  # m, of a rough pose
+_GUESS_YAW_SIGMA = 0.7  # rad
+_CLEAR_LEAD = 4  # in squared Mahalanobis distance, at which one twin is seven times as likely as the other
+_VOTES_TO_OVERRULE = 10  # net frames against a settled side, so that a glimpse of a shirt does not flip it
+_COMPASS_TOLERANCE = math.radians(45)  # motors and steel floors disturb a compass
 
 
 def check_start(pose: Pose, field: Field) -> Pose:
     """Refuse a rough pose that was typed in the wrong units."""
-    if not field.contains(pose.x, pose.y, 3.0):
+    if not field.contains(pose.x, pose.y, _START_MARGIN):
         raise InputError(f"the start ({pose.x:g}, {pose.y:g}) is off the {field.length:g} x {field.width:g} m field")
-    if not abs(pose.yaw) <= math.tau + 0.01:
+    if not abs(pose.yaw) <= _MAX_START_YAW:
         raise InputError(f"the start's yaw, {pose.yaw:g}, is more than a full turn; it is in radians, not degrees")
     return pose
 
 
-def is_nudge(pose: Pose, guess: Pose) -> bool:
-    metres, radians = pose.gap(guess)
-    return metres < _NUDGE[0] and radians < _NUDGE[1]
+def is_near(pose: Pose, guess: Pose) -> bool:
+    distance, turn = pose.gap(guess)
+    return distance < _NEAR_DISTANCE and turn < _NEAR_TURN
 
 
 def nearer_twin(pose: Pose, guess: Pose) -> tuple[Pose, bool]:
     """Whichever of a pose and its twin is nearer to a rough guess, and whether it is clearly so."""
 
-    def cost(candidate: Pose) -> float:
-        metres, radians = candidate.gap(guess)
-        return (metres / 2) ** 2 + (radians / 0.7) ** 2
+    def mahalanobis_squared(candidate: Pose) -> float:
+        distance, turn = candidate.gap(guess)
+        return (distance / _GUESS_POSITION_SIGMA) ** 2 + (turn / _GUESS_YAW_SIGMA) ** 2
 
-    near, far = sorted((pose, pose.twin()), key=cost)
-    return near, cost(far) - cost(near) > 4
-
-
-def twin_at(pose: Pose, guesses: Sequence[Pose]) -> Pose | None:
-    """Whichever of a pose and its twin is at one of the guesses. None if neither is, or both are."""
-    found = [twin for twin in (pose, pose.twin()) if any(is_nudge(twin, guess) for guess in guesses)]
-    return found[0] if len(found) == 1 else None
+    nearer, farther = sorted((pose, pose.twin()), key=mahalanobis_squared)
+    return nearer, mahalanobis_squared(farther) - mahalanobis_squared(nearer) > _CLEAR_LEAD
 
 
-class SideJudge:
-    """Weighs goal colours and a compass. A settled side yields only to a lasting contradiction by the goals."""
+def twin_near(pose: Pose, guesses: Sequence[Pose]) -> Pose | None:
+    """Whichever of a pose and its twin is near one of the guesses. None if neither is, or both are."""
+    matching = [twin for twin in (pose, pose.twin()) if any(is_near(twin, guess) for guess in guesses)]
+    return matching[0] if len(matching) == 1 else None
+
+
+class SideVoter:
+    """Counts the votes of goal colours and compass. Only the goals can overrule a settled side, over many frames."""
 
     def __init__(self, field: Field) -> None:
-        self._field, self._has_goals = field, field.has_coloured_ends
+        self._field = field
+        self._has_goals = field.has_coloured_ends
         self.settled = False
         self.compass_disagrees = False  # with the camera, when the side was last known
-        self._by_compass = False  # nothing else has vouched for the side
-        self._contradictions = 0
-        self.must_turn(Pose(0.0, 0.0, 0.0), Features.of_lines(0.0, np.empty((0, 4))), None)  # compiles
+        self._rests_on_compass = False  # nothing else has confirmed the side
+        self._votes_against = 0
+        self.must_flip(Pose(0.0, 0.0, 0.0), Features.of_lines(0.0, np.empty((0, 4))), None)  # loads the kernel
 
     def settle(self) -> None:
-        """Take the present side on trust."""
-        self.settled, self._by_compass, self._contradictions = True, False, 0
+        """Accept the present side as true."""
+        self.settled = True
+        self._rests_on_compass = False
+        self._votes_against = 0
 
-    def doubt_compass(self) -> None:
-        """It has jumped, so its first readings may have been no heading at all."""
-        if self._by_compass:
-            self.settled = self._by_compass = False
+    def distrust_compass(self) -> None:
+        """Call this when it has jumped, since its earlier readings may have been no heading at all."""
+        if self._rests_on_compass:
+            self.settled = self._rests_on_compass = False
 
     def _compass_vote(self, pose: Pose, heading: float) -> int:
         error = abs(wrap(pose.yaw - heading))
@@ -75,15 +84,17 @@ class SideJudge:
             return 0
         return (error < _COMPASS_TOLERANCE) - (error > math.pi - _COMPASS_TOLERANCE)
 
-    def must_turn(self, pose: Pose, features: Features, heading: float | None) -> bool:
-        """Whether the twin is the true pose. `heading` is the yaw on the field that a compass gives."""
+    def must_flip(self, pose: Pose, features: Features, heading: float | None) -> bool:
+        """Count one frame, and say whether the twin is the true pose. `heading` is a compass's yaw on the field."""
         vote = side_vote(self._field, pose, features) if self._has_goals else 0
         if vote:
-            self._by_compass = False
+            self._rests_on_compass = False
         elif heading is not None and (vote := self._compass_vote(pose, heading)):
-            self._by_compass = True
-        self._contradictions = max(self._contradictions - vote, 0)
-        turn = vote < 0 and (not self.settled or self._contradictions >= _FRAMES_TO_OVERRULE)
-        if turn or vote > 0:
-            self.settled, self._contradictions = True, 0 if turn else self._contradictions
-        return turn
+            self._rests_on_compass = True
+        self._votes_against = max(self._votes_against - vote, 0)
+        flips = vote < 0 and (not self.settled or self._votes_against >= _VOTES_TO_OVERRULE)
+        if flips:
+            self._votes_against = 0
+        if flips or vote > 0:
+            self.settled = True
+        return flips

@@ -1,200 +1,254 @@
-"""Following the pose from frame to frame: predict, fit the lines from there, and correct the Kalman filter.
-
-Everything here is on the shrunk field that `Localizer` describes.
-"""
+"""Pose tracking: predict with the Kalman filter, fit the lines from there, and correct the filter with the fit."""
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.localization.corridor import ROUGH_START, Corridor, across_only
+from omnivision_ros.localization.corridor import Corridor, PosePrior, project_out
 from omnivision_ros.localization.ego_filter import EgoMotionFilter
-from omnivision_ros.localization.evidence import Evidence, weigh
+from omnivision_ros.localization.evidence import Evidence, evaluate
 from omnivision_ros.localization.field_map import FieldMap
 from omnivision_ros.localization.filter import PoseFilter, correct_state, twist_of
-from omnivision_ros.localization.fit import (
+from omnivision_ros.localization.fit import Prior, align_coarse, align_fine
+from omnivision_ros.localization.fit_model import (
+    BODY_TURN_RATE,
+    BODY_VX,
+    BODY_VY,
     LEAN_X,
+    LEAN_Y,
+    POSE_SIZE,
+    POSE_X,
+    POSE_Y,
+    POSE_YAW,
     READOUT,
     STATE_SIZE,
     SWAY_X,
-    VX,
-    Prior,
-    align_coarse,
-    align_fine,
+    SWAY_Y,
 )
-from omnivision_ros.localization.points import FEWEST_PIECES, View
-from omnivision_ros.localization.search import Hypothesis, Play
+from omnivision_ros.localization.points import MIN_SPARSE_POINTS, Observation
+from omnivision_ros.localization.search import FreeAxis, Hypothesis
 from omnivision_ros.support.compiled import Array, compiled, typed_once
 
-_LARGEST_SIGMAS = 0.25, math.radians(5)  # of a pose that is given out
-_FOLLOWED_SIGMAS = 4.0  # times those, of a prediction that a fit may start from
-_SLACK_PER_SIGMA, _MOST_SLACK = 20.0, 4.0  # of that fit, for each m or rad of the prediction's sigma
+_MAX_POSITION_SIGMA = 0.25  # m; a pose that is less certain than this or the next is not published
+_MAX_YAW_SIGMA = math.radians(5)
+_PREDICTION_LEEWAY = 4.0  # times those sigmas; from a vaguer prediction, a fit may settle on the wrong lines
+_MIN_INLIERS = 0.8 * MIN_SPARSE_POINTS  # soft counts fall short of the number of points
+_HINT_SIGMA = 1.0  # m, of a rough start along a corridor
+
+_NOISE_SCALE_PER_SIGMA = 20.0  # of the coarse fit, for each m or rad of the prediction's sigma
+_MAX_NOISE_SCALE = 4.0  # beyond it, points are drawn to neighbouring lines
+_NOISE_SCALE_HEADROOM = 2  # times the last frame's, at which the fine fit starts, in case this frame fits worse
 _COARSE_LEAN_SIGMA = 0.015  # 1/m, or 0.6 degrees; a tighter prior would outweigh the lines in a coarse fit
 _COLLISION_LEAN_SIGMA = 0.07  # 1/m, or 3 degrees
-_POOR_SLACK = 0.15  # five times that of a perfect fit
-_NO_AXIS = np.zeros(2)
-_OPEN = 1e-3 * np.eye(3)  # the information of a pose that the lines leave open
+_POOR_NOISE_SCALE = 0.15  # five times that of a perfect fit
+_COLLISION_GAIN = 2  # by which a large lean must divide the noise scale to be believed
+_REGULARIZER = 1e-3 * np.eye(POSE_SIZE)  # it makes an information matrix invertible where the lines leave a pose open
+_NO_DIRECTION = np.zeros(2)
 
 
-def is_tight(variances: Iterable[float], leeway: float = 1.0) -> bool:
-    (x, y, yaw), (metres, radians) = variances, _LARGEST_SIGMAS
-    return bool(x < (leeway * metres) ** 2 > y and yaw < (leeway * radians) ** 2)
+class _FineFit(NamedTuple):
+    """The arrays that the fine fit reads and overwrites, and where it starts."""
+
+    state: Array  # (STATE_SIZE,): the coarse fit, which becomes the fine one
+    information: Array  # (3, 3): that of the last frame's pose, which becomes this frame's
+    noise_scale: float
+    free_direction: Array  # (2,): along which a corridor says nothing, or zero
 
 
-def explains(hypothesis: Hypothesis, least_share: float) -> bool:
-    return hypothesis.evidence.share >= least_share and hypothesis.evidence.matched >= 0.8 * FEWEST_PIECES
+def is_precise(variances: Iterable[float], leeway: float = 1.0) -> bool:
+    """Whether the variances of x, y and yaw are small enough for a pose to be published."""
+    x, y, yaw = variances
+    max_variance = (leeway * _MAX_POSITION_SIGMA) ** 2
+    return bool(x < max_variance and y < max_variance and yaw < (leeway * _MAX_YAW_SIGMA) ** 2)
 
 
-def _variances(state: PoseFilter, play: Play | None) -> Iterable[float]:
-    return across_only(state.covariance, play).diagonal() if play else state.variances
+def has_enough_inliers(fit: Hypothesis, min_share: float) -> bool:
+    return fit.evidence.share >= min_share and fit.evidence.inliers >= _MIN_INLIERS
+
+
+def _observable_variances(pose_filter: PoseFilter, free_axis: FreeAxis | None) -> Iterable[float]:
+    if free_axis is None:
+        return pose_filter.variances
+    covariance = pose_filter.covariance
+    project_out(covariance, free_axis.direction)
+    return covariance.diagonal()
 
 
 @compiled
-def _follow(
-    field: FieldMap, view: View, mean: Array, last: Array, slack: float, prior: Prior
+def _fit_prediction(
+    field: FieldMap, observation: Observation, mean: Array, last_state: Array, noise_scale: float, prior: Prior
 ) -> tuple[Array, tuple[float, ...]]:
-    """The coarse fit from a filter's `mean`, with the stretch of the `last` state, and its evidence."""
-    state = last.copy()
-    state[0], state[1], state[2] = mean[0], mean[1], mean[2]
-    state[LEAN_X], state[LEAN_X + 1], state[READOUT] = prior.lean_x, prior.lean_y, prior.readout
-    state[SWAY_X] = state[SWAY_X + 1] = 0.0
-    state[VX], state[VX + 1], state[VX + 2] = twist_of(mean)
+    """The coarse fit from a filter's `mean`, and its evidence. The range terms start where the last fit left them."""
+    state = last_state.copy()
+    for slot in range(POSE_SIZE):
+        state[slot] = mean[slot]
+    state[LEAN_X], state[LEAN_Y] = prior.lean_x, prior.lean_y
+    state[SWAY_X] = state[SWAY_Y] = 0.0
+    state[READOUT] = prior.readout
+    state[BODY_VX], state[BODY_VY], state[BODY_TURN_RATE] = twist_of(mean)
     lean_sigma = max(prior.lean_sigma, _COARSE_LEAN_SIGMA)
-    align_coarse(field, view.pieces, state, slack, Prior(prior[0], prior[1], lean_sigma, *prior[3:]))
-    return state, weigh(field, view.pieces, view.clear_ranges, state)[:]  # a plain tuple is quicker to hand back
+    coarse_prior = Prior(
+        prior.lean_x, prior.lean_y, lean_sigma, prior.readout, prior.readout_sigma, prior.sway_sigma, prior.lean_tail
+    )
+    align_coarse(field, observation.sparse_points, state, noise_scale, coarse_prior)
+    evidence = evaluate(field, observation.sparse_points, observation.clear_ranges, state)
+    return state, evidence[:]  # a plain tuple is quicker to hand back
 
 
 @compiled
-def _correct(
-    field: FieldMap, points: Array, state: Array, slack: float, prior: Prior, axis: Array, mean: Array,
-    covariance: Array, information: Array, gate: float,
-) -> tuple[bool, float, float, float]:  # fmt: skip
-    """Fit `state` finely and correct the filter. `information` is the last fit's, and becomes this one's.
-
-    The skew needs this frame's velocity, so the coarse pose first corrects a copy of the filter.
-    """
+def _fit_and_correct(
+    field: FieldMap, points: Array, fit: _FineFit, prior: Prior, mean: Array, covariance: Array, gate: float
+) -> tuple[bool, float, float, float]:
+    """Fit finely, and correct a filter's arrays. Returns whether it passed the gate, then `align_fine`'s result."""
+    state, information, noise_scale, free_direction = fit
+    # Undoing the rolling shutter needs this frame's velocity, so the coarse pose first corrects a copy of the filter.
     trial = mean.copy()
-    correct_state(trial, covariance.copy(), state[0], state[1], state[2], information, math.inf)
-    state[VX], state[VX + 1], state[VX + 2] = twist_of(trial)
-    slack, lean_variance, readout_variance = align_fine(field, points, state, slack, prior, information)
-    for i in range(3):  # along a corridor, the walls say nothing
-        along = information[i, 0] * axis[0] + information[i, 1] * axis[1]
-        information[i, 0], information[i, 1] = information[i, 0] - along * axis[0], information[i, 1] - along * axis[1]
-    for j in range(3):
-        along = information[0, j] * axis[0] + information[1, j] * axis[1]
-        information[0, j], information[1, j] = information[0, j] - along * axis[0], information[1, j] - along * axis[1]
-    is_accepted = correct_state(mean, covariance, state[0], state[1], state[2], information, gate)
-    return is_accepted, slack, lean_variance, readout_variance
+    correct_state(trial, covariance.copy(), state[POSE_X], state[POSE_Y], state[POSE_YAW], information, math.inf)
+    state[BODY_VX], state[BODY_VY], state[BODY_TURN_RATE] = twist_of(trial)
+    noise_scale, lean_variance, readout_variance = align_fine(field, points, state, noise_scale, prior, information)
+    project_out(information, free_direction)
+    is_accepted = correct_state(mean, covariance, state[POSE_X], state[POSE_Y], state[POSE_YAW], information, gate)
+    return is_accepted, noise_scale, lean_variance, readout_variance
 
 
 class Tracker:
+    """Each frame calls `predict`, then `fit_prediction` and `correct`, or else `restart` with a search's result."""
+
     def __init__(self, field: FieldMap, corridor: Corridor | None, ego: EgoMotionFilter) -> None:
-        self._map, self._corridor, self._ego = field, corridor, ego
-        self._follow_kernel, self._correct_kernel = typed_once(_follow), typed_once(_correct)
+        self._map = field
+        self._corridor = corridor
+        self._ego = ego
+        self._fit_prediction = typed_once(_fit_prediction)
+        self._fit_and_correct = typed_once(_fit_and_correct)
         self.reset()
 
     def reset(self) -> None:
         self.filter: PoseFilter | None = None
-        self.unaided: PoseFilter | None = None  # the prediction without odometry and IMU, where `filter` took them in
-        self.play: Play | None = None
+        # While odometry or IMU drive `filter`, this is the prediction without them, in case one has just failed.
+        self.camera_only: PoseFilter | None = None
+        self.free_axis: FreeAxis | None = None
         self._prior = Prior()
-        self._state, self._information, self._slack = np.zeros(STATE_SIZE), np.zeros((3, 3)), 1.0  # of the last fit
+        # The results of the last fine fit.
+        self._state = np.zeros(STATE_SIZE)
+        self._information = np.zeros((POSE_SIZE, POSE_SIZE))
+        self._noise_scale = 1.0
 
-    def compile(self, view: View) -> None:
+    def load_kernels(self, observation: Observation) -> None:
         """Run every kernel once, so that no real frame waits."""
-        self.start(Pose(0.0, 0.0, 0.0), 1e-4 * np.eye(3), 0.0)
-        assert self.filter is not None
-        self.filter.predict(0.01)
-        twist_of(self.filter.mean)
-        self.filter.correct(self.filter.pose, np.eye(3), 1.0)
-        self.follow(view, 0.0, None)
-        self.correct(Hypothesis(self._state, Evidence(0.0, 0.0, 0.0, 0.0, 0.0)), view, 0.0)
-        align_fine(self._map, view.points, self._state, 1.0, self._prior, self._information)
+        pose_filter = self.start(Pose(0.0, 0.0, 0.0), 1e-4 * np.eye(POSE_SIZE), 0.0)
+        pose_filter.predict(0.01)
+        twist_of(pose_filter.mean)
+        pose_filter.correct(pose_filter.pose, np.eye(POSE_SIZE), 1.0)
+        self.fit_prediction(observation, 0.0, None)
+        self.correct(Hypothesis(self._state, Evidence(0.0, 0.0, 0.0, 0.0, 0.0)), observation, 0.0)
+        align_fine(self._map, observation.points, self._state, 1.0, self._prior, self._information)
         self.reset()
 
-    def start(self, pose: Pose, covariance: Array, stamp: float) -> None:
-        self.filter, self.unaided, self.play = PoseFilter(pose, covariance, stamp), None, None
+    def start(self, pose: Pose, covariance: Array, stamp: float) -> PoseFilter:
+        self.filter = PoseFilter(pose, covariance, stamp)
+        self.camera_only = self.free_axis = None
+        return self.filter
 
     def predict(self, stamp: float, step: Pose | None, turn: float | None) -> None:
         """By the wheels' `step` and the IMU's `turn`, where there are any."""
-        self._prior, self.unaided = self._ego.predict(stamp), None
+        self._prior = self._ego.predict(stamp)
+        self.camera_only = None
         if self.filter is not None:
             if step is not None or turn is not None:
-                self.unaided = self.filter.copy()
-                self.unaided.predict(stamp)
+                self.camera_only = self.filter.copy()
+                self.camera_only.predict(stamp)
             self.filter.predict(stamp, step, turn)
 
-    def expectation(self, hint: Pose | None) -> tuple[Pose, Array] | None:
-        """A pose and its covariance, by which a corridor's look-alike places are told apart."""
+    def pose_prior(self, hint: Pose | None) -> PosePrior | None:
         if hint is not None:
-            return hint, ROUGH_START**2 * np.eye(3)
-        return (self.filter.pose, self.filter.covariance) if self.filter else None
+            return PosePrior(hint, _HINT_SIGMA**2 * np.eye(POSE_SIZE))
+        return PosePrior(self.filter.pose, self.filter.covariance) if self.filter else None
 
-    def follow(self, view: View, least_share: float, hint: Pose | None) -> Hypothesis | None:
-        """The fit that starts from the prediction, if it explains the frame."""
-        for predicted in (self.filter, self.unaided):
-            if predicted is None or not is_tight(variances := _variances(predicted, self.play), _FOLLOWED_SIGMAS):
+    def _fall_back_to_camera_only(self) -> None:
+        self.filter = self.camera_only
+        self.camera_only = None
+
+    def fit_prediction(self, observation: Observation, min_share: float, hint: Pose | None) -> Hypothesis | None:
+        """The coarse fit that starts from the prediction, if it has enough inliers."""
+        for predicted in (self.filter, self.camera_only):
+            if predicted is None:
                 continue
-            slack = min(max(_SLACK_PER_SIGMA * math.sqrt(abs(max(variances))), 1.0), _MOST_SLACK)
-            state, evidence = self._follow_kernel(self._map, view, predicted.mean, self._state, slack, self._prior)
-            followed = Hypothesis(state, Evidence(*evidence))
+            variances = _observable_variances(predicted, self.free_axis)
+            if not is_precise(variances, _PREDICTION_LEEWAY):
+                continue
+            noise_scale = min(max(_NOISE_SCALE_PER_SIGMA * math.sqrt(abs(max(variances))), 1.0), _MAX_NOISE_SCALE)
+            state, evidence = self._fit_prediction(
+                self._map, observation, predicted.mean, self._state, noise_scale, self._prior
+            )
+            fit = Hypothesis(state, Evidence(*evidence))
             if self._corridor:
-                followed = self._corridor.place(followed, view.pieces, view.clear_ranges, self.expectation(hint))
-            if explains(followed, least_share):
-                if predicted is self.unaided:  # a sensor has misled the prediction
-                    self.filter, self.unaided = predicted, None
-                return followed
+                fit = self._corridor.locate_along(fit, observation, self.pose_prior(hint))
+            if has_enough_inliers(fit, min_share):
+                if predicted is self.camera_only:
+                    self._fall_back_to_camera_only()
+                return fit
         return None
 
-    def correct(self, followed: Hypothesis, view: View, gate: float) -> bool:
-        """Whether the fit lies within the validation gate, and leaves a pose that can be given out."""
+    def correct(self, fit: Hypothesis, observation: Observation, gate: float) -> bool:
+        """Refine a coarse fit and take it in. False if it is outside the gate, or leaves the pose too uncertain."""
         assert self.filter is not None
-        play, self._state = followed.play, followed.state
-        is_accepted, self._slack, *variances = self._correct_kernel(
-            self._map, view.points, self._state, min(2 * self._slack, 1.0), self._prior,
-            play.axis if play else _NO_AXIS, self.filter.mean, self.filter.full_covariance, self._information, gate,
-        )  # fmt: skip
-        if not is_accepted and self.unaided and self.unaided.correct(followed.pose, self._information, gate):
-            self.filter, self.unaided, is_accepted = self.unaided, None, True
-        if is_accepted and self._corridor:
-            self.play = play
-            self._corridor.keep_honest(self.filter, play, restarted=False)
-        if not (is_accepted and is_tight(_variances(self.filter, play))):
+        self._state = fit.state
+        free_axis = fit.free_axis
+        noise_scale = min(_NOISE_SCALE_HEADROOM * self._noise_scale, 1.0)
+        fine = _FineFit(fit.state, self._information, noise_scale, free_axis.direction if free_axis else _NO_DIRECTION)
+        is_accepted, self._noise_scale, lean_variance, readout_variance = self._fit_and_correct(
+            self._map, observation.points, fine, self._prior, self.filter.mean, self.filter.full_covariance, gate
+        )
+        if not is_accepted:
+            if not (self.camera_only and self.camera_only.correct(fit.pose, self._information, gate)):
+                return False
+            self._fall_back_to_camera_only()
+        if self._corridor:
+            self.free_axis = free_axis
+            self._corridor.inflate_covariance(self.filter, free_axis, restarted=False)
+        if not is_precise(_observable_variances(self.filter, free_axis)):
             return False
-        self._ego.correct(self._state.tolist(), *variances)
+        self._ego.correct(self._state.tolist(), lean_variance, readout_variance)
         return True
 
-    def _fit_afresh(self, view: View) -> list[float]:
-        """A search takes the robot to be nearly level. If that fits poorly, a far greater lean may fit much better."""
-        leaning, information = self._state.copy(), np.empty((3, 3))
-        self._slack, *variances = align_fine(self._map, view.points, self._state, 1.0, self._prior, self._information)
-        if self._slack > _POOR_SLACK:
+    def _fit_after_search(self, points: Array) -> list[float]:
+        """The fine fit, with a second try at a collision's lean if it is poor. Returns `align_fine`'s two variances."""
+        leaning = self._state.copy()
+        self._noise_scale, *variances = align_fine(self._map, points, self._state, 1.0, self._prior, self._information)
+        if self._noise_scale > _POOR_NOISE_SCALE:
             prior = self._prior._replace(lean_sigma=_COLLISION_LEAN_SIGMA)
-            slack, *leaning_variances = align_fine(self._map, view.points, leaning, 1.0, prior, information)
-            if slack < self._slack / 2:
-                self._state[:], self._information[:], self._slack = leaning, information, slack
+            information = np.empty((POSE_SIZE, POSE_SIZE))
+            noise_scale, *leaning_variances = align_fine(self._map, points, leaning, 1.0, prior, information)
+            if noise_scale < self._noise_scale / _COLLISION_GAIN:
+                self._state[:] = leaning
+                self._information[:] = information
+                self._noise_scale = noise_scale
                 return leaning_variances
         return variances
 
-    def restart(self, found: Hypothesis, view: View, stamp: float, keeps_velocity: bool) -> bool:
-        """Start afresh at a pose that was searched for, unless the lines leave it too vague."""
-        play, self._state = found.play, found.state
+    def restart(self, fit: Hypothesis, observation: Observation, stamp: float, keeps_velocity: bool) -> bool:
+        """Start a new filter at a search's result, which is refined in place. False if it is too uncertain."""
+        self._state = fit.state
         self._state[READOUT] = self._prior.readout
         if self.filter is not None and keeps_velocity:
-            self._state[VX:] = self.filter.twist
-        variances = self._fit_afresh(view)
-        self._information[:] = across_only(self._information, play)
-        covariance = across_only(np.linalg.inv(self._information + _OPEN), play)
-        if not is_tight(covariance.diagonal()):
+            self._state[BODY_VX:] = self.filter.twist
+        variances = self._fit_after_search(observation.points)
+        if free_axis := fit.free_axis:
+            project_out(self._information, free_axis.direction)
+        covariance = np.linalg.inv(self._information + _REGULARIZER)
+        if free_axis:
+            project_out(covariance, free_axis.direction)
+        if not is_precise(covariance.diagonal()):
             return False
-        self.start(found.pose, covariance, stamp)
-        assert self.filter is not None
-        if play:
-            self.filter.loosen(play.axis, min(play.prior_sigma, 2 * play.sigma) ** 2)
+        pose_filter = self.start(fit.pose, covariance, stamp)
+        if free_axis:
+            # Anything above the frame's own sigma makes `inflate_covariance` restart at the middle of the corridor.
+            pose_filter.add_variance_along(free_axis.direction, min(free_axis.prior_sigma, 2 * free_axis.sigma) ** 2)
         if self._corridor:
-            self.play = play
-            self._corridor.keep_honest(self.filter, play, restarted=True)
+            self.free_axis = free_axis
+            self._corridor.inflate_covariance(pose_filter, free_axis, restarted=True)
         self._ego.correct(self._state.tolist(), *variances)
         return True

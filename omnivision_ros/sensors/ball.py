@@ -1,4 +1,4 @@
-"""Telling the ball from other things of its colour or shape."""
+"""Ball candidates: the round blobs that look like a ball on the carpet, each with its position and sigmas."""
 
 import functools
 import math
@@ -26,134 +26,153 @@ BALL_CLASSES = {
     "blue": BLUE | CYAN,
     "cyan": CYAN,
 }
-_CENTRE_SIGMA = 0.4  # pixels
-_SIZE_SIGMA = 0.4  # pixels
-_LEAST_CARPET = 0.1  # of its surroundings; with less it does not lie on the carpet
-_WELL_SEEN = 60  # pixels, below which a candidate counts for less against another
-_LONGEST_EXPOSURE = 1 / 60  # s, that motion is allowed to have smeared the ball
-_SMEAR_SIGMA = 0.02  # share of that smear by which the centre may be off
-_SOFT_ENDS = 0.25  # share of its outline that shows no edge, on a ball that is smeared by its own width
+_MIN_CARPET = 0.1  # share of its surroundings; with less, a blob does not lie on the carpet
+_FULL_WEIGHT_PIXELS = 60  # a smaller candidate counts for less against another
+
+_CENTRE_SIGMA = 0.4  # px
+_SIZE_SIGMA = 0.4  # px
+_OCCLUSION_SIGMA = 0.25  # of the centre, as a share of the width that is hidden
+_BLUR_CENTRE_SIGMA = 0.02  # of the centre, as a share of the motion blur
+_BLUR_SIZE_SIGMA = 0.25  # of the size, likewise
+
+_MAX_EXPOSURE = 1 / 60  # s for which motion is allowed to have blurred the ball
+_MAX_SPEED = 140.0  # radii a second: 15 m/s for a Middle Size ball
+_MAX_RAY_AGE = 0.11  # s for which the last detection tells how fast the ball's image moves
+_BLURRED_OUTLINE = 0.25  # share of its outline that shows no edge, on a ball that is blurred by its own width
 # Light comes from above, so the top of a ball bleeds into the carpet, and its dark underside is lost first.
-_SHADE = 0.2  # pixels by which that lifts its centre
-_LOST_UNDERSIDE = 0.6  # of its height, for each radian by which a smear leaves it wider than high
-_MOST_DRAWN_OUT = 0.4  # of its size, that counts for this
-_FASTEST = 140.0  # radii a second: 15 m/s for a Middle Size ball
-_TRAIL = 0.11  # s for which the last sighting tells how fast the ball's image moves
+_SHADING_BIAS = 0.2  # px by which that lifts its centre
+_LOST_UNDERSIDE = 0.6  # rad of height, for each radian by which blur leaves it wider than high
+_MAX_ELONGATION = 0.4  # share of its size, up to which that holds
 
 
 class Wanted(NamedTuple):
-    colours: int
-    radius: float
-    least_likeness: float
+    """The ball that is searched for."""
+
+    colours: int  # a mask of classes
+    radius: float  # m
+    min_likeness: float
 
 
-class Trail(NamedTuple):
-    """Where the ball last showed, as in a `Blob`."""
+class LastRay(NamedTuple):
+    """When the ball was last detected, and its `Blob`'s direction then."""
 
     stamp: float
     bearing: float
     elevation: float
 
 
-NO_TRAIL = Trail(-math.inf, 0.0, 0.0)
+NO_LAST_RAY = LastRay(-math.inf, 0.0, 0.0)
 
 
-class Sighting(NamedTuple):
-    """The ball's centre in the level robot frame, as one frame shows it."""
+class BallCandidate(NamedTuple):
+    """The ball's centre in the level robot frame, in metres, as one frame shows it."""
 
     x: float
     y: float
-    sigma_along: float  # metres, along and across its bearing
+    sigma_along: float  # along and across its bearing
     sigma_across: float
     likeness: float  # from 0 to 1
     weight: float  # against other candidates
-    blob: float  # its index
-    seen_x: float  # with the lean and the skew left in, as the other features have them
-    seen_y: float
-    delay: float  # s after the frame's stamp at which its row was taken
-    oversize: float  # the logarithm of its size over that of a ball on the floor there
-    size_sigma: float
+    blob_index: float
+    raw_x: float  # with the lean and the rolling shutter's skew left in, as the other features have them
+    raw_y: float
+    delay: float  # s after the frame's stamp at which its row was exposed
+    log_size: float  # the logarithm of its size divided by that of a ball on the floor there
+    log_size_sigma: float
 
 
-_COLUMNS = len(Sighting._fields)
-_make = functools.partial(tuple.__new__, Sighting)  # several times as fast as calling the class
+_COLUMNS = len(BallCandidate._fields)
+_make_candidate = functools.partial(tuple.__new__, BallCandidate)  # several times as fast as calling the class
 
 
 @inlined
-def _smear(
-    blob: BlobRecord, distance: float, radius: float, motion: EgoMotion, trail: Trail, stamp: float
+def _motion_blur(
+    blob: BlobRecord, distance: float, radius: float, motion: EgoMotion, last: LastRay, stamp: float
 ) -> tuple[float, float]:
-    """The most that motion adds to its width and height, in rad: the robot's own, or that of a ball on this trail."""
-    cos, sin, level = math.cos(blob.bearing), math.sin(blob.bearing), math.cos(blob.elevation)
-    across = abs(motion.turn_rate * level + (motion.vy * cos - motion.vx * sin) / distance)
-    up = abs((motion.vx * cos + motion.vy * sin) * math.sin(blob.elevation) / distance)
-    if 0 < stamp - trail.stamp < _TRAIL:
-        turned = abs((blob.bearing - trail.bearing + math.pi) % math.tau - math.pi) * level / (stamp - trail.stamp)
-        risen = abs(blob.elevation - trail.elevation) / (stamp - trail.stamp)
-        if math.hypot(turned, risen) < across + up + _FASTEST * radius / distance:
-            across, up = turned, risen
-    return _LONGEST_EXPOSURE * across, _LONGEST_EXPOSURE * up
+    """The most rad that blur adds to a blob's width and height: by the ball's last motion, or else by the robot's."""
+    cos, sin = math.cos(blob.bearing), math.sin(blob.bearing)
+    cos_elevation = math.cos(blob.elevation)
+    horizontal_rate = abs(motion.turn_rate * cos_elevation + (motion.vy * cos - motion.vx * sin) / distance)
+    vertical_rate = abs((motion.vx * cos + motion.vy * sin) * math.sin(blob.elevation) / distance)
+    dt = stamp - last.stamp
+    if 0 < dt < _MAX_RAY_AGE:
+        ball_horizontal = abs((blob.bearing - last.bearing + math.pi) % math.tau - math.pi) * cos_elevation / dt
+        ball_vertical = abs(blob.elevation - last.elevation) / dt
+        max_rate = horizontal_rate + vertical_rate + _MAX_SPEED * radius / distance
+        if math.hypot(ball_horizontal, ball_vertical) < max_rate:  # so it may be the same ball
+            horizontal_rate, vertical_rate = ball_horizontal, ball_vertical
+    return _MAX_EXPOSURE * horizontal_rate, _MAX_EXPOSURE * vertical_rate
 
 
 @inlined
-def _sharpen(blob: BlobRecord, size: float, pixel: float, wider: float, taller: float) -> None:
-    """Take off what a smear of up to `wider` and `taller` has done to a ball of this size."""
+def _undo_blur(blob: BlobRecord, size: float, pixel: float, blur_width: float, blur_height: float) -> None:
+    """Undo, in place, what shading and that much blur have done to a ball of this angular size."""
     width, height = blob.width, blob.height
-    # What runs on into its own colour, or borders on a robot, has other reasons for a poor shape.
-    is_free = blob.bright_around == 0
-    drawn_out = is_free * min(max(width - height - pixel, 0.0), wider, _MOST_DRAWN_OUT * size)
-    blob.elevation -= _SHADE * pixel + _LOST_UNDERSIDE / 2 * drawn_out
-    blob.width = max(width - wider, min(width, size))
-    blob.height = max(height - taller, min(height + _LOST_UNDERSIDE * drawn_out, size))
+    # A blob that runs on into its own colour, or borders on a robot, has other reasons for a poor shape.
+    is_isolated = blob.bright_around == 0
+    elongation = is_isolated * min(max(width - height - pixel, 0.0), blur_width, _MAX_ELONGATION * size)
+    blob.elevation -= _SHADING_BIAS * pixel + _LOST_UNDERSIDE / 2 * elongation
+    blob.width = max(width - blur_width, min(width, size))
+    blob.height = max(height - blur_height, min(height + _LOST_UNDERSIDE * elongation, size))
     blob.solid_angle *= blob.width * blob.height / (width * height)
-    blob.outline += is_free * blob.carpet_around**2 * _SOFT_ENDS * min((wider + taller) / size, 1.0)
+    blob.outline += is_isolated * blob.carpet_around**2 * _BLURRED_OUTLINE * min((blur_width + blur_height) / size, 1.0)
 
 
 @typed_once
 @compiled
-def _sightings(blobs: Array, wanted: Wanted, has_pose: bool, motion: EgoMotion, trail: Trail, stamp: float) -> Array:
-    """Rows of the fields of a `Sighting`, for the blobs that are like a ball on the carpet."""
-    rows, count, radius, sharp = np.empty((len(blobs), _COLUMNS)), 0, wanted.radius, np.empty(1, BLOB)
-    for index, seen in enumerate(blobs):
-        is_wanted = wanted.colours == VIVID if seen.colour == SPOT else seen.colour & wanted.colours != 0
-        if not (seen.outline > 0 and is_wanted and seen.carpet_around >= _LEAST_CARPET):
+def _candidates(blobs: Array, wanted: Wanted, has_pose: bool, motion: EgoMotion, last: LastRay, stamp: float) -> Array:
+    """Rows of the fields of a `BallCandidate`."""
+    rows = np.empty((len(blobs), _COLUMNS))
+    scratch = np.empty(1, BLOB)  # the blob that is being corrected
+    radius = wanted.radius
+    count = 0
+    for index, raw in enumerate(blobs):
+        has_colour = wanted.colours == VIVID if raw.colour == SPOT else raw.colour & wanted.colours != 0
+        if not (raw.outline > 0 and has_colour and raw.carpet_around >= _MIN_CARPET):
             continue
-        sharp[0] = seen
-        blob = sharp[0]
+        scratch[0] = raw
+        blob = scratch[0]
         level_blob(motion, blob)
         distance = distance_at_height(blob, radius)
         if not distance > radius:
             continue
-        size, pixel = 2 * math.asin(radius / distance), math.sqrt(blob.solid_angle / blob.pixels)
-        wider, taller = _smear(seen, distance, radius, motion, trail, stamp)
-        _sharpen(blob, size, pixel, wider, taller)
-        like = likeness(blob, size, pixel, has_pose)
-        if like < wanted.least_likeness:
+        size = 2 * math.asin(radius / distance)  # the angle that a ball on the floor spans there
+        pixel = math.sqrt(blob.solid_angle / blob.pixels)  # and that one pixel spans
+        blur_width, blur_height = _motion_blur(raw, distance, radius, motion, last, stamp)
+        _undo_blur(blob, size, pixel, blur_width, blur_height)
+        ball_likeness = likeness(blob, size, pixel, has_pose)
+        if ball_likeness < wanted.min_likeness:
             continue
+
         distance = distance_at_height(blob, radius)
-        # Of a ball that is partly covered, the centre is known only to within the missing part.
-        sigma = math.hypot(_CENTRE_SIGMA * pixel, max(size - min(blob.width, blob.height), 0) / 4)
-        across = math.hypot(sigma, _SMEAR_SIGMA * (wider + taller))
-        along, level = math.hypot(across, motion.lean_sigma) / math.sin(-blob.elevation), math.cos(blob.elevation)
-        x = blob.origin_x + distance * level * math.cos(blob.bearing)
-        y = blob.origin_y + distance * level * math.sin(blob.bearing)
-        as_seen = stretch_by((motion.roll * y - motion.pitch * x) / blob.origin_z)
+        floor_range = distance * math.cos(blob.elevation)
+        x = blob.origin_x + floor_range * math.cos(blob.bearing)
+        y = blob.origin_y + floor_range * math.sin(blob.bearing)
         true_x, true_y = deskewed(motion, x, y)
-        weight = like * math.sqrt(min(blob.pixels / _WELL_SEEN, 1.0)) * (1 + blob.carpet_around)
-        sighting = Sighting(
-            true_x, true_y, along * distance, across * distance, like, weight, float(index), as_seen * x, as_seen * y,
-            motion.readout * row_of(motion.rows, x, y), math.log(min(seen.width, seen.height) / size),
-            math.hypot(math.hypot(_SIZE_SIGMA * pixel, min(wider, taller) / 4) / size, along),
+        lean_factor = stretch_by((motion.roll * y - motion.pitch * x) / blob.origin_z)  # it puts the lean back
+        delay = motion.readout * row_of(motion.rows, x, y)
+        weight = ball_likeness * math.sqrt(min(blob.pixels / _FULL_WEIGHT_PIXELS, 1.0)) * (1 + blob.carpet_around)
+
+        # These sigmas are shares of the distance.
+        hidden = max(size - min(blob.width, blob.height), 0)
+        centre_sigma = math.hypot(_CENTRE_SIGMA * pixel, _OCCLUSION_SIGMA * hidden)
+        across = math.hypot(centre_sigma, _BLUR_CENTRE_SIGMA * (blur_width + blur_height))
+        along = math.hypot(across, motion.lean_sigma) / math.sin(-blob.elevation)
+        size_sigma = math.hypot(_SIZE_SIGMA * pixel, _BLUR_SIZE_SIGMA * min(blur_width, blur_height)) / size
+        log_size = math.log(min(raw.width, raw.height) / size)
+        candidate = BallCandidate(
+            true_x, true_y, along * distance, across * distance, ball_likeness, weight, float(index),
+            lean_factor * x, lean_factor * y, delay, log_size, math.hypot(size_sigma, along),
         )  # fmt: skip
-        for column, value in enumerate(sighting[:]):
+        for column, value in enumerate(candidate[:]):
             rows[count, column] = value
         count += 1
     return rows[:count]
 
 
 def sightings_of(
-    features: Features, wanted: Wanted, has_pose: bool, motion: EgoMotion = AT_REST, trail: Trail = NO_TRAIL
-) -> Iterator[Sighting]:
-    """A spot has no colour to go by, so it counts only where `wanted` leaves the ball's open."""
-    blobs, stamp = table_of(features.blobs), float(features.stamp)
-    return map(_make, _sightings(blobs, wanted, has_pose, motion, trail, stamp).tolist())
+    features: Features, wanted: Wanted, has_pose: bool, motion: EgoMotion = AT_REST, last: LastRay = NO_LAST_RAY
+) -> Iterator[BallCandidate]:
+    """A frame's candidates. A spot has no colour to go by, so it counts only if the ball may have any colour."""
+    rows = _candidates(table_of(features.blobs), wanted, has_pose, motion, last, float(features.stamp))
+    return map(_make_candidate, rows.tolist())

@@ -1,4 +1,4 @@
-"""Choosing the ball among a frame's sightings, and following it from frame to frame."""
+"""Chooses the ball among a frame's candidates, and tracks it from frame to frame."""
 
 import math
 from typing import NamedTuple
@@ -6,17 +6,19 @@ from typing import NamedTuple
 from omnivision_ros.geometry.ego_motion import EgoMotion
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.sensors.ball import NO_TRAIL, Sighting, Trail, Wanted, sightings_of
+from omnivision_ros.sensors.ball import NO_LAST_RAY, BallCandidate, LastRay, Wanted, sightings_of
 from omnivision_ros.sensors.ball_ray import BallRay, ray_by_size, ray_to_floor_ball, ray_to_flying_ball
-from omnivision_ros.sensors.ball_track import BallTrack, SizeCheck
+from omnivision_ros.sensors.ball_track import MAX_GAP, AirborneCheck, BallTrack
 from omnivision_ros.vision.boundary import is_beyond_carpet
 from omnivision_ros.vision.colours import BALL_COLOURS
 from omnivision_ros.vision.features import SPOT, Blob, Features
 
-_SAME_BALL = 0.5  # m at the usual scale from where the ball is expected, within which a sighting is preferred
-_PREFERENCE = 3.0  # by this factor
-_RECEDING = 5.0  # m/s at the usual scale; a ball that seems to go off faster may have been lifted
-_POSE_JUMP = 1.0  # m at the usual scale, or rad, from one frame to the next, which no robot drives
+# Lengths are for the Middle Size League, and scale with the league.
+_TRACK_RADIUS = 0.5  # m round the track's prediction, within which a candidate is probably the same ball
+_TRACK_BONUS = 3.0  # factor on its weight there
+_RANGE_SIGMAS = 3  # of a candidate's range that widen such a limit, since far ranges are uncertain
+_RECEDING_SPEED = 5.0  # m/s; a ball that seems to go away faster may have been lifted
+_POSE_JUMP = 1.0  # m or rad from one frame to the next, which no robot drives
 
 
 class Ball(NamedTuple):
@@ -24,104 +26,118 @@ class Ball(NamedTuple):
 
     x: float
     y: float
-    u: float
+    u: float  # its pixel
     v: float
     vx: float
     vy: float
     over_floor: bool
     near: bool
-    sigma_along: float
+    sigma_along: float  # along and across its bearing
     sigma_across: float
     velocity_sigma: float
     radius: float
 
 
-class Limits(NamedTuple):
-    """In true metres."""
+class BallLimits(NamedTuple):
+    """The ball's settings, in true metres."""
 
     wanted: Wanted
-    scale: float  # of the play
-    farthest: float
+    scale: float  # of the league
+    max_range: float
     margin: float  # round the field
-    near: float
+    near_range: float
 
 
 class BallFinder:
+    """Its track is in the field frame while there is a pose, and otherwise in the robot frame."""
+
     def __init__(self, field: Field) -> None:
         self._field = field
         self.reset()
 
     def reset(self) -> None:
-        self._last_colour, self._trail, self._sizes = SPOT, NO_TRAIL, SizeCheck()
-        self._distance = math.inf  # of the last sighting
+        self._airborne = AirborneCheck()
         self._track: BallTrack | None = None
-        self._track_pose: Pose | None = None
+        self._last_pose: Pose | None = None
+        self._last_colour = SPOT
+        self._last_ray = NO_LAST_RAY
+        self._last_range = math.inf
 
     def find(
-        self, features: Features, pose: Pose | None, motion: EgoMotion, limits: Limits
+        self, features: Features, pose: Pose | None, motion: EgoMotion, limits: BallLimits
     ) -> tuple[Ball | None, BallRay | None]:
         """A ball in the air has only a ray."""
-        stamp, wanted = features.stamp, limits.wanted
-        is_stale = self._track and not 0 <= stamp - self._track.stamp + abs(motion.readout) <= BallTrack.LONGEST_GAP
-        if is_stale or not _is_continuous(self._track_pose, pose, limits.scale):
+        stamp = features.stamp
+        is_stale = self._track and not 0 <= stamp - self._track.stamp + abs(motion.readout) <= MAX_GAP
+        if is_stale or not _is_same_frame(self._last_pose, pose, limits.scale):
             self._track = None
-        self._track_pose, seen, best = pose, None, 0.0
-        for sighting in sightings_of(features, wanted, pose is not None, motion, self._trail):
-            if (weight := sighting.weight * self._preference(sighting, features, pose, limits)) > best:
-                seen, best = sighting, weight
-        if seen is None:
-            return None, self._ray_in_air(features, motion, limits)
-        blob = features.blobs[int(seen.blob)]
-        seconds, self._trail = stamp - self._trail.stamp, Trail(stamp, blob.bearing, blob.elevation)
-        distance, before = math.hypot(seen.x, seen.y), self._distance
-        self._distance, self._last_colour = distance, self._last_colour or blob.colour
-        recedes = distance - before > _RECEDING * limits.scale * seconds + seen.sigma_along
-        if self._sizes.is_in_air(stamp, seen.oversize, seen.size_sigma, recedes):
-            return None, ray_by_size(blob, motion, wanted.radius)
-        return self._followed(stamp, seen, blob, pose, limits)
+        self._last_pose = pose
 
-    def _ray_in_air(self, features: Features, motion: EgoMotion, limits: Limits) -> BallRay | None:
+        best = None
+        best_weight = 0.0
+        for candidate in sightings_of(features, limits.wanted, pose is not None, motion, self._last_ray):
+            if (weight := candidate.weight * self._prior_weight(candidate, features, pose, limits)) > best_weight:
+                best, best_weight = candidate, weight
+        if best is None:
+            return None, self._ray_in_air(features, motion, limits)
+
+        blob = features.blobs[int(best.blob_index)]
+        distance = math.hypot(best.x, best.y)
+        max_step = _RECEDING_SPEED * limits.scale * (stamp - self._last_ray.stamp) + best.sigma_along
+        recedes = distance - self._last_range > max_step
+        self._last_range = distance
+        self._last_ray = LastRay(stamp, blob.bearing, blob.elevation)
+        self._last_colour = self._last_colour or blob.colour
+        if self._airborne.is_in_air(stamp, best.log_size, best.log_size_sigma, recedes):
+            return None, ray_by_size(blob, motion, limits.wanted.radius)
+        ball = self._update_track(stamp, best, blob, pose, limits)
+        return ball, ray_to_floor_ball(blob, ball.x, ball.y, ball.radius)
+
+    def _ray_in_air(self, features: Features, motion: EgoMotion, limits: BallLimits) -> BallRay | None:
         """In the air it has no carpet round it to tell it from a shirt, so it must have the colour last seen."""
         wanted = limits.wanted
-        seen = BALL_COLOURS if self._last_colour & BALL_COLOURS else self._last_colour  # light shifts one to the other
-        colours = wanted.colours & seen or wanted.colours
-        return ray_to_flying_ball(features.blobs, motion, colours, wanted.radius, limits.farthest)
+        # The light may shift one of the usual colours of a ball into the other.
+        last_colours = BALL_COLOURS if self._last_colour & BALL_COLOURS else self._last_colour
+        colours = wanted.colours & last_colours or wanted.colours
+        return ray_to_flying_ball(features.blobs, motion, colours, wanted.radius, limits.max_range)
 
-    def _preference(self, sighting: Sighting, features: Features, pose: Pose | None, limits: Limits) -> float:
-        if math.hypot(sighting.x, sighting.y) > limits.farthest:
+    def _prior_weight(self, ball: BallCandidate, features: Features, pose: Pose | None, limits: BallLimits) -> float:
+        """By its position alone: 0 where no ball counts, and more than 1 where the track expects it."""
+        if math.hypot(ball.x, ball.y) > limits.max_range:
             return 0.0
-        x, y = pose.transform_point(sighting.x, sighting.y) if pose else sighting[:2]
-        doubt = min(3 * sighting.sigma_along, limits.margin / 2)  # it must lie clearly beyond, as far ranges are unsure
-        if pose and not self._field.contains(x, y, limits.margin + doubt):
+        x, y = pose.transform_point(ball.x, ball.y) if pose else (ball.x, ball.y)
+        range_error = _RANGE_SIGMAS * ball.sigma_along
+        if pose and not self._field.contains(x, y, limits.margin + min(range_error, limits.margin / 2)):
             return 0.0
-        if is_beyond_carpet(features.clear_ranges, sighting.seen_x, sighting.seen_y):
+        if is_beyond_carpet(features.clear_ranges, ball.raw_x, ball.raw_y):
             return 0.0
-        leeway = _SAME_BALL * limits.scale + 3 * sighting.sigma_along
-        return _PREFERENCE if self._track and self._track.gap(features.stamp, x, y) < leeway else 1.0
+        radius = _TRACK_RADIUS * limits.scale + range_error
+        is_expected = self._track and self._track.distance_from_prediction(features.stamp, x, y) < radius
+        return _TRACK_BONUS if is_expected else 1.0
 
-    def _followed(
-        self, stamp: float, seen: Sighting, blob: Blob, pose: Pose | None, limits: Limits
-    ) -> tuple[Ball, BallRay]:
-        x, y, yaw = (*pose.transform_point(seen.x, seen.y), pose.yaw) if pose else (seen.x, seen.y, 0.0)
-        along_x = math.cos(yaw + math.atan2(seen.y, seen.x)) ** 2
-        along, across = seen.sigma_along**2, seen.sigma_across**2
-        variances = along * along_x + across * (1 - along_x), along * (1 - along_x) + across * along_x
-        if self._track is None or not self._track.follow(stamp + seen.delay, x, y, variances):
-            self._track = BallTrack(stamp + seen.delay, x, y, variances, limits.scale)
-        else:  # seen twice, so it was no shirt
-            self._last_colour = blob.colour or self._last_colour
+    def _update_track(
+        self, stamp: float, ball: BallCandidate, blob: Blob, pose: Pose | None, limits: BallLimits
+    ) -> Ball:
+        x, y = pose.transform_point(ball.x, ball.y) if pose else (ball.x, ball.y)
+        yaw = pose.yaw if pose else 0.0
+        cos_squared = math.cos(yaw + math.atan2(ball.y, ball.x)) ** 2
+        along, across = ball.sigma_along**2, ball.sigma_across**2
+        variances = along * cos_squared + across * (1 - cos_squared), along * (1 - cos_squared) + across * cos_squared
+        if self._track and self._track.update(stamp + ball.delay, x, y, variances):
+            self._last_colour = blob.colour or self._last_colour  # it was detected twice, so it is no shirt
+        else:
+            self._track = BallTrack(stamp + ball.delay, x, y, variances, limits.scale)
         vx, vy = Pose(0.0, 0.0, -yaw).transform_point(*self._track.velocity)
-        x, y, radius = seen.x - seen.delay * vx, seen.y - seen.delay * vy, limits.wanted.radius
-        ball = Ball(
-            x, y, blob.u, blob.v, vx, vy, pose is not None, math.hypot(x, y) <= limits.near,
-            seen.sigma_along, seen.sigma_across, self._track.velocity_sigma, radius,
-        )  # fmt: skip
-        return ball, ray_to_floor_ball(blob, x, y, radius)
+        x, y = ball.x - ball.delay * vx, ball.y - ball.delay * vy  # at the frame's stamp
+        over_floor = pose is not None
+        is_near = math.hypot(x, y) <= limits.near_range
+        sigmas = ball.sigma_along, ball.sigma_across, self._track.velocity_sigma
+        return Ball(x, y, blob.u, blob.v, vx, vy, over_floor, is_near, *sigmas, limits.wanted.radius)
 
 
-def _is_continuous(before: Pose | None, now: Pose | None, scale: float) -> bool:
-    """Whether a track may go on: its frame is the field's while there is a pose, and else the robot's."""
+def _is_same_frame(before: Pose | None, now: Pose | None, scale: float) -> bool:
+    """Whether a track may go on: the pose has not been found, lost or corrected by a jump."""
     if before is None or now is None:
         return before is now
-    shift, turn = before.gap(now)
-    return max(shift / scale, turn) < _POSE_JUMP
+    distance, turn = before.gap(now)
+    return max(distance / scale, turn) < _POSE_JUMP

@@ -1,113 +1,125 @@
-"""Following the ball: its velocity, and whether it has left the floor."""
+"""Tracks the ball: its velocity by a Kalman filter, and whether it has left the floor by its size."""
 
 import math
 from dataclasses import dataclass
 
+MAX_GAP = 0.5  # s without a detection, after which a track ends
+
+# These three are for the Middle Size League, and scale with the league.
+_KICK_SIGMA = 8.0  # m/s, of a new velocity
+_ACCELERATION_DENSITY = 0.5  # m^2/s^3, of a rolling ball
+_MAX_SPEED = 15.0  # m/s
+_KICK_GATE = 12  # squared Mahalanobis distance on one axis, beyond which the ball was kicked
+_JUMP_SIGMAS = 4  # of a detection, by which it may lie beyond where the fastest ball could be
+
+# The check of the size. Its sigmas are of the size's logarithm.
+_INITIAL_BIAS_SIGMA = 0.12  # until this rig's own bias is known
+_FRAME_SIGMA = 0.035  # from frame to frame, beside what the pixels explain
+_BIAS_GAIN = 0.04  # a frame's weight in the moving average of the bias, once there are enough frames
+_AIR_GATE = 3.0  # sigmas by which a ball must be too large
+_LIKELY_AIR_GATE = 1.5  # if it recedes fast, or has just been in the air
+_LIKELY_TIME = 0.25  # s after it was last in the air, for which that holds
+_MAX_FLIGHT = 3.0  # s; a ball that stays too large for longer is another ball
+
 
 @dataclass
-class _Axis:
-    """A Kalman filter of one coordinate and its rate."""
+class _AxisFilter:
+    """A constant-velocity Kalman filter of one coordinate."""
 
-    place: float
-    place_variance: float
-    rate_variance: float
-    rate: float = 0.0
+    position: float
+    position_variance: float
+    velocity_variance: float
+    velocity: float = 0.0
     covariance: float = 0.0
 
-    def is_surprised(self, dt: float, place: float, variance: float) -> bool:
-        expected_variance = self.place_variance + self.rate_variance * dt**2 + variance
-        return (place - self.place - self.rate * dt) ** 2 > 12 * expected_variance
+    def is_outside_gate(self, dt: float, measured: float, variance: float) -> bool:
+        innovation = measured - self.position - self.velocity * dt
+        return innovation**2 > _KICK_GATE * (self.position_variance + self.velocity_variance * dt**2 + variance)
 
     def predict(self, dt: float, density: float) -> None:
-        self.place += self.rate * dt
-        self.place_variance += dt * (2 * self.covariance + dt * self.rate_variance) + density * dt**3 / 3
-        self.covariance += dt * self.rate_variance + density * dt**2 / 2
-        self.rate_variance += density * dt
+        self.position += self.velocity * dt
+        self.position_variance += dt * (2 * self.covariance + dt * self.velocity_variance) + density * dt**3 / 3
+        self.covariance += dt * self.velocity_variance + density * dt**2 / 2
+        self.velocity_variance += density * dt
 
-    def correct(self, place: float, variance: float) -> None:
-        total, error = self.place_variance + variance, place - self.place
-        self.place += self.place_variance / total * error
-        self.rate += self.covariance / total * error
-        self.rate_variance -= self.covariance**2 / total
-        self.covariance *= variance / total
-        self.place_variance *= variance / total
+    def correct(self, measured: float, variance: float) -> None:
+        innovation = measured - self.position
+        innovation_variance = self.position_variance + variance
+        self.position += self.position_variance / innovation_variance * innovation
+        self.velocity += self.covariance / innovation_variance * innovation
+        self.velocity_variance -= self.covariance**2 / innovation_variance
+        self.covariance *= variance / innovation_variance
+        self.position_variance *= variance / innovation_variance
 
 
 class BallTrack:
-    """A ball rolling in some fixed frame. A kick or a bounce restarts its velocity at once.
-
-    The figures below are for the Middle Size League, and are multiplied by `scale`.
-    """
-
-    _KICK = 8.0  # m/s: the standard deviation of a new velocity
-    _ROLLING = 0.5  # density of the acceleration, in m^2/s^3
-    _FASTEST = 15.0  # m/s
-    LONGEST_GAP = 0.5
+    """A ball that rolls in some fixed frame. A kick or a bounce restarts its velocity at once."""
 
     def __init__(self, stamp: float, x: float, y: float, variances: tuple[float, float], scale: float = 1.0) -> None:
         self.stamp = stamp
-        self._kick_variance, self._density = (scale * self._KICK) ** 2, scale**2 * self._ROLLING
-        self._fastest = scale * self._FASTEST
-        self._axes = _Axis(x, variances[0], self._kick_variance), _Axis(y, variances[1], self._kick_variance)
+        self._kick_variance = (scale * _KICK_SIGMA) ** 2
+        self._density = scale**2 * _ACCELERATION_DENSITY
+        self._max_speed = scale * _MAX_SPEED
+        x_variance, y_variance = variances
+        self._x = _AxisFilter(x, x_variance, self._kick_variance)
+        self._y = _AxisFilter(y, y_variance, self._kick_variance)
 
     @property
     def velocity(self) -> tuple[float, float]:
-        return self._axes[0].rate, self._axes[1].rate
+        return self._x.velocity, self._y.velocity
 
     @property
     def velocity_sigma(self) -> float:
-        return math.sqrt(max(self._axes[0].rate_variance, self._axes[1].rate_variance))
+        return math.sqrt(max(self._x.velocity_variance, self._y.velocity_variance))
 
-    def gap(self, stamp: float, x: float, y: float) -> float:
-        """From where the ball is expected."""
-        (along_x, along_y), dt = self._axes, stamp - self.stamp
-        return math.hypot(x - along_x.place - along_x.rate * dt, y - along_y.place - along_y.rate * dt)
+    def distance_from_prediction(self, stamp: float, x: float, y: float) -> float:
+        dt = stamp - self.stamp
+        return math.hypot(x - self._x.position - self._x.velocity * dt, y - self._y.position - self._y.velocity * dt)
 
-    def follow(self, stamp: float, x: float, y: float, variances: tuple[float, float]) -> bool:
-        """Take in a sighting. False if it cannot be this ball."""
-        dt, gap = stamp - self.stamp, self.gap(stamp, x, y)
-        if not 0 < dt <= self.LONGEST_GAP or gap > self._fastest * dt + 4 * math.sqrt(sum(variances)):
+    def update(self, stamp: float, x: float, y: float, variances: tuple[float, float]) -> bool:
+        """Take in a detection. False if it cannot be this ball."""
+        dt = stamp - self.stamp
+        x_variance, y_variance = variances
+        max_distance = self._max_speed * dt + _JUMP_SIGMAS * math.sqrt(x_variance + y_variance)
+        if not 0 < dt <= MAX_GAP or self.distance_from_prediction(stamp, x, y) > max_distance:
             return False
-        along_x, along_y = self._axes
-        kicked = along_x.is_surprised(dt, x, variances[0]) or along_y.is_surprised(dt, y, variances[1])
-        for axis, place, variance in ((along_x, x, variances[0]), (along_y, y, variances[1])):
-            axis.rate_variance += self._kick_variance * kicked
+        was_kicked = self._x.is_outside_gate(dt, x, x_variance) or self._y.is_outside_gate(dt, y, y_variance)
+        for axis, measured, variance in ((self._x, x, x_variance), (self._y, y, y_variance)):
+            if was_kicked:
+                axis.velocity_variance += self._kick_variance
             axis.predict(dt, self._density)
-            axis.correct(place, variance)
+            axis.correct(measured, variance)
         self.stamp = stamp
         return True
 
 
-class SizeCheck:
-    """A ball in the air looks larger than one that lies on the floor behind it would.
+class AirborneCheck:
+    """A ball in the air looks larger than one on the floor behind it would.
 
-    Rig, lens and light give every ball some such error, so that is learned from the balls before.
+    Rig, lens and light bias the size of every ball, so that bias is learned while the ball is on the floor.
     """
 
-    _FIRST_SIGMA = 0.12  # of the logarithm of the size, until the usual one is known
-    _SCATTER = 0.035  # from frame to frame, beside what the pixels explain
-    _GAIN = 0.04  # a frame's share in the usual size, once there are enough
-    _SIGMAS, _SIGMAS_IF_LIKELY = 3.0, 1.5
-    _STILL_LIKELY = 0.25  # s after it was last in the air
-    _LONGEST_FLIGHT = 3.0  # s; a ball that stays too large is another ball
-
     def __init__(self) -> None:
-        self._usual, self._count = 0.0, 0
-        self._on_floor = self._in_air = -math.inf
+        self._bias = 0.0
+        self._count = 0
+        self._last_on_floor = self._last_in_air = -math.inf
 
-    def is_in_air(self, stamp: float, oversize: float, sigma: float, recedes: bool) -> bool:
-        """`oversize` is as in a `Sighting`. A rising ball seems to recede fast."""
-        if not 0 <= stamp - self._on_floor < self._LONGEST_FLIGHT:
-            self._usual, self._count = 0.0, 0
-        sigma, error = math.hypot(sigma, self._SCATTER), oversize - self._usual
-        was_in_air = 0 < stamp - self._in_air < self._STILL_LIKELY
-        sigmas = self._SIGMAS_IF_LIKELY if recedes or was_in_air else self._SIGMAS
-        if was_in_air and error < -sigmas * sigma:  # only a part shows, which is no proof that it has landed
+    def is_in_air(self, stamp: float, log_size: float, sigma: float, recedes: bool) -> bool:
+        """`log_size` and `sigma` are as in a `BallCandidate`. A ball that rises seems to recede fast."""
+        if not 0 <= stamp - self._last_on_floor < _MAX_FLIGHT:
+            self._bias = 0.0
+            self._count = 0
+        sigma = math.hypot(sigma, _FRAME_SIGMA)
+        excess = log_size - self._bias
+        was_in_air = 0 < stamp - self._last_in_air < _LIKELY_TIME
+        gate = _LIKELY_AIR_GATE if recedes or was_in_air else _AIR_GATE
+        if was_in_air and excess < -gate * sigma:  # only a part shows, which is no proof that it has landed
             return True
-        if error > sigmas * math.hypot(sigma, self._FIRST_SIGMA / (self._count + 1)):
-            self._in_air = stamp
+        if excess > gate * math.hypot(sigma, _INITIAL_BIAS_SIGMA / (self._count + 1)):
+            self._last_in_air = stamp
             return True
-        self._count, self._on_floor = self._count + 1, stamp
-        # A ball that is smeared or partly covered looks small, which says nothing of the next.
-        self._usual += (max(oversize, 0.0) - self._usual) * max(1 / self._count, self._GAIN)
+        self._count += 1
+        self._last_on_floor = stamp
+        # A ball that is blurred or partly covered looks small, which says nothing about the next one.
+        self._bias += (max(log_size, 0.0) - self._bias) * max(1 / self._count, _BIAS_GAIN)
         return False

@@ -8,16 +8,16 @@ import numpy as np
 
 from omnivision_ros.geometry.field import Field, Goal
 from omnivision_ros.geometry.pose import Pose, wrap
-from omnivision_ros.localization.goal_test import classes_of, least_width, stands_nearer
+from omnivision_ros.localization.goal_colours import classes_of, min_visible_width, stands_nearer
 from omnivision_ros.support.compiled import Array, compiled
 from omnivision_ros.vision.features import Blob, Blobs, Features, table_of
 
-_HEIGHTS = 0.6, 1.8  # the least and the most, over the goal's; a door is taller
-_RISE_ERROR = 0.06  # rad, as blur and a rough rig make a low goal look taller
-_WIDEST = 1.7  # over the goal's width, as its side panels show too; a wall is wider
-_FARTHEST = 1.5  # field lengths
-_AS_FAR = 0.3  # logarithm of the ratio of two distances
-_MOST_PARTS = 8
+_MIN_HEIGHT, _MAX_HEIGHT = 0.6, 1.8  # times the goal's; a door is taller
+_HEIGHT_TOLERANCE = 0.06  # rad, as blur and a rough calibration make a low goal look taller
+_MAX_WIDTH = 1.7  # times the goal's, as its side panels show too; a wall is wider
+_MAX_RANGE = 1.5  # field lengths, which is more than the diagonal
+_MAX_LOG_RANGE_RATIO = 0.3  # between two parts of one goal
+_MAX_PARTS = 8  # the largest patches that are tried, which bounds the time
 
 
 class GoalReading(NamedTuple):
@@ -38,59 +38,68 @@ def goals_by_pose(field: Field, pose: Pose, ambiguous: bool) -> tuple[GoalReadin
     cos, sin = math.cos(pose.yaw), math.sin(pose.yaw)
     readings = []
     for goal in field.goals:
-        ahead, half = goal.x - pose.x, math.copysign(goal.width / 2, goal.x - pose.x)
-        left = wrap(math.atan2(half - pose.y, ahead) - pose.yaw)
-        right = wrap(math.atan2(-half - pose.y, ahead) - pose.yaw)
-        x, y = cos * ahead - sin * pose.y, -sin * ahead - cos * pose.y
+        dx = goal.x - pose.x
+        left_post_y = math.copysign(goal.width / 2, dx)
+        left = wrap(math.atan2(left_post_y - pose.y, dx) - pose.yaw)
+        right = wrap(math.atan2(-left_post_y - pose.y, dx) - pose.yaw)
+        x, y = cos * dx - sin * pose.y, -sin * dx - cos * pose.y
         readings.append(GoalReading(goal.colour, 0 if ambiguous else _end(goal), x, y, left, right, False))
     return tuple(readings)
 
 
 @compiled
-def _parts(blobs: Array, clear_ranges: Array, classes: int, height: float, farthest: float) -> Array:
+def _goal_parts(blobs: Array, clear_ranges: Array, classes: int, height: float, max_range: float) -> Array:
     """The indices of the patches of these classes that stand on the carpet and are about as tall as a goal."""
-    found, count = np.empty(len(blobs), np.int64), 0
+    indices = np.empty(len(blobs), np.int64)
+    count = 0
     for index, blob in enumerate(blobs):
-        if not (blob.colour & classes and blob.foot_range < farthest and blob.carpet_around > 0):
+        if not (blob.colour & classes and blob.foot_range < max_range and blob.carpet_around > 0):
             continue
-        foot = math.atan2(blob.origin_z, blob.foot_range)
-        least = _HEIGHTS[0] * (foot - math.atan2(max(blob.origin_z - height, 0), blob.foot_range))
-        most = foot - math.atan2(blob.origin_z - _HEIGHTS[1] * height, blob.foot_range) + _RISE_ERROR
-        if least < blob.height < most and not stands_nearer(blob, blob.foot_range, clear_ranges):
-            found[count], count = index, count + 1
-    return found[:count]
+        foot_depression = math.atan2(blob.origin_z, blob.foot_range)
+        top_depression = math.atan2(max(blob.origin_z - height, 0), blob.foot_range)  # up to the horizon
+        highest_depression = math.atan2(blob.origin_z - _MAX_HEIGHT * height, blob.foot_range)
+        min_angle = _MIN_HEIGHT * (foot_depression - top_depression)
+        max_angle = foot_depression - highest_depression + _HEIGHT_TOLERANCE
+        if min_angle < blob.height < max_angle and not stands_nearer(blob, blob.foot_range, clear_ranges):
+            indices[count] = index
+            count += 1
+    return indices[:count]
 
 
-def _belongs(blob: Blob, main: Blob, goal: Goal) -> bool:
-    """Whether two patches may be of one goal: of one paint, about as far away, and parted by no more than a robot."""
-    turn = wrap(blob.bearing - main.bearing)
-    gap = (abs(turn) - (main.left + blob.right if turn > 0 else main.right + blob.left)) * main.foot_range
-    is_as_far = abs(math.log(blob.foot_range / main.foot_range)) < _AS_FAR
-    return blob.colour == main.colour and is_as_far and gap < least_width(goal)
+def _is_same_goal(blob: Blob, main: Blob, goal: Goal) -> bool:
+    """Whether two patches have one colour, are about as far away, and have no more than a robot between them."""
+    angle = wrap(blob.bearing - main.bearing)
+    gap = (abs(angle) - (main.left + blob.right if angle > 0 else main.right + blob.left)) * main.foot_range
+    is_as_far = abs(math.log(blob.foot_range / main.foot_range)) < _MAX_LOG_RANGE_RATIO
+    return blob.colour == main.colour and is_as_far and gap < min_visible_width(goal)
 
 
-def _reading(field: Field, goal: Goal, main: Blob, parts: Sequence[Blob]) -> GoalReading | None:
-    """The goal whose largest part is `main`, if it is one. A post or the keeper may cut a goal in two."""
-    parts = [blob for blob in parts if _belongs(blob, main, goal)]
+def _merge_parts(field: Field, goal: Goal, main: Blob, parts: Sequence[Blob]) -> GoalReading | None:
+    """The goal that `main` is a part of, if it has a goal's width. A mirror post or the keeper may cut one in two."""
+    parts = [blob for blob in parts if _is_same_goal(blob, main, goal)]
     left = max(wrap(blob.bearing - main.bearing) + blob.left for blob in parts)
     right = min(wrap(blob.bearing - main.bearing) - blob.right for blob in parts)
-    bearing, reach = main.bearing + (left + right) / 2, min(blob.foot_range for blob in parts)
-    covered = min(sum(blob.left + blob.right for blob in parts), left - right) * main.foot_range
-    if covered < least_width(goal) or 2 * reach * math.sin(min(left - right, math.pi) / 2) > _WIDEST * goal.width:
+    distance = min(blob.foot_range for blob in parts)
+    visible_width = min(sum(blob.left + blob.right for blob in parts), left - right) * main.foot_range
+    full_width = 2 * distance * math.sin(min(left - right, math.pi) / 2)
+    if visible_width < min_visible_width(goal) or full_width > _MAX_WIDTH * goal.width:
         return None
+    bearing = main.bearing + (left + right) / 2
+    x, y = distance * math.cos(bearing), distance * math.sin(bearing)
     end = _end(goal) if field.has_coloured_ends else 0
-    sides = wrap(main.bearing + left), wrap(main.bearing + right)
-    return GoalReading(goal.colour, end, reach * math.cos(bearing), reach * math.sin(bearing), *sides, True)
+    return GoalReading(goal.colour, end, x, y, wrap(main.bearing + left), wrap(main.bearing + right), True)
 
 
 def goals_by_colour(field: Field, features: Features) -> tuple[GoalReading, ...]:
-    """For each goal, the largest thing of about its colour that has its size and stands on the carpet."""
+    """For each goal, the largest object of about its colour that has its size and stands on the carpet."""
     readings = []
     for goal in field.goals:
         if classes := classes_of(goal, field.goals):
-            table, farthest = table_of(features.blobs), _FARTHEST * field.length
-            found = _parts(table, features.clear_ranges, classes, float(goal.height), farthest)
-            parts = sorted(Blobs(table[found]), key=lambda blob: -blob.solid_angle)[:_MOST_PARTS]
-            if reading := next(filter(None, (_reading(field, goal, main, parts) for main in parts)), None):
-                readings.append(reading)
+            table = table_of(features.blobs)
+            indices = _goal_parts(table, features.clear_ranges, classes, float(goal.height), _MAX_RANGE * field.length)
+            parts = sorted(Blobs(table[indices]), key=lambda blob: -blob.solid_angle)[:_MAX_PARTS]
+            for main in parts:
+                if reading := _merge_parts(field, goal, main, parts):
+                    readings.append(reading)
+                    break
     return tuple(readings)

@@ -14,7 +14,7 @@ from omnivision_ros.geometry.scale import BALL_LIMITS, USUAL_BALL, USUAL_ROBOT, 
 from omnivision_ros.localization.beacons import without_beacons
 from omnivision_ros.sensors.alignment import Alignment, AlignmentCheck
 from omnivision_ros.sensors.ball import BALL_CLASSES, Wanted
-from omnivision_ros.sensors.ball_finder import Ball, BallFinder, Limits
+from omnivision_ros.sensors.ball_finder import Ball, BallFinder, BallLimits
 from omnivision_ros.sensors.ball_ray import BallRay, ray_by_size
 from omnivision_ros.sensors.bumpers import Bumper, read_bumpers
 from omnivision_ros.sensors.goals import GoalReading, goals_by_colour, goals_by_pose
@@ -56,42 +56,58 @@ class Readings(NamedTuple):
     kick_ready: bool
     bumpers: tuple[Bumper, ...]  # nine, from left to right
     goals: tuple[GoalReading, ...]
-    alignment: Alignment | None  # None until it can be told
+    alignment: Alignment | None  # None until it is known
     ball_ray: BallRay | None  # also of a ball in the air, where `ball` is None
 
 
-class _Lengths(NamedTuple):
-    """The settings in true metres."""
+class _Limits(NamedTuple):
+    """The settings, with their defaults scaled to this robot, in true metres."""
 
-    ball: Limits
+    ball: BallLimits
     kick_min: float
     kick_max: float
     kick_width: float
     bumper_range: float
 
 
-def _lengths(settings: SensorSettings, field: Field, rig: Rig | None) -> _Lengths:
-    """Ranges follow the viewpoint's height, and what lies at the robot's edge follows its radius."""
-    view = body = settings.ball_diameter / USUAL_BALL if rig else 1.0
+def _scaled_limits(settings: SensorSettings, field: Field, rig: Rig | None) -> _Limits:
+    """Ranges scale with the viewpoint's height, and what lies at the robot's edge scales with its radius."""
+    view_scale = body_scale = 1.0
     if rig:
-        view = league_scale(scale_of(rig.viewpoint_height, field), view)
-        body = league_scale(2 * rig.robot_radius / USUAL_ROBOT, body)
-    wanted = Wanted(BALL_CLASSES[settings.ball_colour], settings.ball_diameter / 2, settings.ball_likeness)
-    farthest, margin = settings.at_scale("ball_range", view), settings.at_scale("ball_margin", view)
-    ball = Limits(wanted, view, farthest, margin, settings.at_scale("near_ball_range", body))
-    return _Lengths(ball, *(settings.at_scale(name, body) for name in _Lengths._fields[1:]))
+        ball_scale = settings.ball_diameter / USUAL_BALL
+        view_scale = league_scale(scale_of(rig.viewpoint_height, field), ball_scale)
+        body_scale = league_scale(2 * rig.robot_radius / USUAL_ROBOT, ball_scale)
+    ball = BallLimits(
+        wanted=Wanted(BALL_CLASSES[settings.ball_colour], settings.ball_diameter / 2, settings.ball_likeness),
+        scale=view_scale,
+        max_range=settings.at_scale("ball_range", view_scale),
+        margin=settings.at_scale("ball_margin", view_scale),
+        near_range=settings.at_scale("near_ball_range", body_scale),
+    )
+    return _Limits(
+        ball=ball,
+        kick_min=settings.at_scale("kick_min", body_scale),
+        kick_max=settings.at_scale("kick_max", body_scale),
+        kick_width=settings.at_scale("kick_width", body_scale),
+        bumper_range=settings.at_scale("bumper_range", body_scale),
+    )
 
 
 class VirtualSensors:
     def __init__(self, field: Field, settings: SensorSettings | None = None, rig: Rig | None = None) -> None:
-        self._alignment, self._finder = AlignmentCheck(field, rig), BallFinder(field)
         self.field = field
         self.settings = settings or SensorSettings()
-        self._lengths: Derived[SensorSettings, _Lengths] = Derived(lambda chosen: _lengths(chosen, field, rig))
-        self.process(Features.of_lines(0.0, np.empty((0, 4))))  # compiles, so that no real frame waits
+        self._alignment = AlignmentCheck(field, rig)
+        self._finder = BallFinder(field)
+        self._limits: Derived[SensorSettings, _Limits] = Derived(lambda chosen: _scaled_limits(chosen, field, rig))
+        self._load_kernels()
+        self.reset()
+
+    def _load_kernels(self) -> None:
+        """Run every kernel once, so that no real frame waits."""
+        self.process(Features.of_lines(0.0, np.empty((0, 4))))
         is_beyond_carpet(np.empty(0), 0.0, 0.0)
         ray_by_size(Blobs(np.ones(1, BLOB))[0], AT_REST, 1.0)
-        self.reset()
 
     def reset(self) -> None:
         """Forget the ball's track and colour, and the alignment."""
@@ -102,15 +118,15 @@ class VirtualSensors:
         self, features: Features, pose: Pose | None = None, ambiguous: bool = False, motion: EgoMotion = AT_REST
     ) -> Readings:
         settings = self.settings
-        lengths = self._lengths(settings)
+        limits = self._limits(settings)
         if self.field.beacons:
             features = without_beacons(features, self.field.beacons, pose)
-        ball, ray = self._finder.find(features, pose, motion, lengths.ball)
-        in_window = ball and lengths.kick_min <= ball.x <= lengths.kick_max and abs(ball.y) <= lengths.kick_width / 2
+        ball, ray = self._finder.find(features, pose, motion, limits.ball)
+        in_window = ball and limits.kick_min <= ball.x <= limits.kick_max and abs(ball.y) <= limits.kick_width / 2
         return Readings(
             ball,
             bool(in_window),
-            read_bumpers(features, settings.bumper_arc, lengths.bumper_range, motion),
+            read_bumpers(features, settings.bumper_arc, limits.bumper_range, motion),
             goals_by_pose(self.field, pose, ambiguous) if pose else goals_by_colour(self.field, features),
             self._alignment.read(features, pose, settings.alignment_tolerance),
             ray,

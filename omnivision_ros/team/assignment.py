@@ -1,4 +1,7 @@
-"""The cheapest pairing of rows with columns. SciPy has it too, but importing that takes a quarter of a node's start."""
+"""The linear assignment problem, by the Hungarian method with shortest augmenting paths (Jonker and Volgenant).
+
+SciPy has it too, but importing `scipy.optimize` would add 0.5 s, or a fifth, to the start of a killed node.
+"""
 
 import math
 
@@ -6,31 +9,44 @@ import numpy as np
 
 from omnivision_ros.support.compiled import Array, compiled
 
+_FREE = -1  # a row or a column that is not yet assigned
+
 
 @compiled
 def cheapest_columns(costs: Array) -> Array:
-    """A column for each row, none twice, by shortest augmenting paths. Costs are finite, and columns are enough."""
+    """A distinct column for each row, at the least total cost. Costs are finite, and columns are no fewer than rows."""
     rows, columns = costs.shape
-    column_of, row_of = np.full(rows, -1), np.full(columns, -1)
-    prices = np.zeros(columns)  # with them, every row so far has the column that is cheapest for it
-    for first in range(rows):
-        distances, came_from = np.full(columns, math.inf), np.full(columns, first)
-        is_done = np.zeros(columns, np.bool_)
-        row, offset, nearest = first, 0.0, -1
-        while row >= 0:
-            nearest = -1
+    column_of = np.full(rows, _FREE)
+    row_of = np.full(columns, _FREE)
+    prices = np.zeros(columns)  # the dual variables: after them, each assigned row has its cheapest column
+    for new_row in range(rows):
+        # Dijkstra's search over the reduced costs, from the new row to a free column.
+        distances = np.full(columns, math.inf)
+        predecessor = np.full(columns, new_row)
+        is_visited = np.zeros(columns, np.bool_)
+        row = new_row
+        offset = 0.0
+        nearest = _FREE
+        while row != _FREE:
+            nearest = _FREE
             for column in range(columns):
-                if not is_done[column]:
-                    if offset + costs[row, column] - prices[column] < distances[column]:
-                        distances[column], came_from[column] = offset + costs[row, column] - prices[column], row
-                    if nearest < 0 or distances[column] < distances[nearest]:
+                if not is_visited[column]:
+                    distance = offset + costs[row, column] - prices[column]
+                    if distance < distances[column]:
+                        distances[column] = distance
+                        predecessor[column] = row
+                    if nearest == _FREE or distances[column] < distances[nearest]:
                         nearest = column
-            is_done[nearest], row = True, row_of[nearest]
-            offset = distances[nearest] - (costs[row, nearest] - prices[nearest])
+            is_visited[nearest] = True
+            row = row_of[nearest]
+            if row != _FREE:
+                offset = distances[nearest] - (costs[row, nearest] - prices[nearest])
         for column in range(columns):
-            if is_done[column]:
+            if is_visited[column]:
                 prices[column] += distances[column] - distances[nearest]
-        while nearest >= 0:
-            row = row_of[nearest] = came_from[nearest]
-            column_of[row], nearest = nearest, column_of[row]
+        # Each row on that path moves on to the next column.
+        column = nearest
+        while column != _FREE:
+            row = row_of[column] = predecessor[column]
+            column_of[row], column = column, column_of[row]
     return column_of

@@ -1,4 +1,4 @@
-"""One ball on the floor, from each robot's latest sighting."""
+"""One ball on the floor, from each robot's latest detection: the information-weighted mean of those that agree."""
 
 import math
 from collections.abc import Sequence
@@ -9,24 +9,25 @@ import numpy as np
 from omnivision_ros.team.report import Report
 from omnivision_ros.team.world import WorldBall
 
-Symmetric = tuple[float, float, float]  # xx, xy, yy
-_ACCELERATION = 12.0  # m/s^2 that kicks amount to, so that an old sighting soon counts for little
-_GATE = 16.0
-_SLACK = 0.1**2
-_FRESH = 0.15
+Symmetric = tuple[float, float, float]  # xx, xy and yy of a 2 x 2 matrix
+_ACCELERATION = 12.0  # m/s^2 that kicks amount to, so that an old detection soon counts for little
+_GATE = 16.0  # squared Mahalanobis distance within which two detections are of one ball
+_EXTRA_VARIANCE = 0.1**2  # m^2 in that test, for the errors that no robot knows it has
+_HALF_VOTE_AGE = 0.15  # s at which a detection's vote counts half
+_TIE_BREAK = 1e-3  # share of its vote that is added for a group's centre, so that the order of reports never decides
 
 
-class _Sighting(NamedTuple):
-    """Carried on to now."""
+class _Detection(NamedTuple):
+    """Extrapolated to the present."""
 
     x: float
     y: float
     covariance: Symmetric
     vx: float
     vy: float
-    speed_weight: float
+    velocity_information: float
     age: float
-    credit: float
+    vote: float  # for its being the true ball
 
 
 def _inverse(xx: float, xy: float, yy: float) -> Symmetric:
@@ -34,38 +35,50 @@ def _inverse(xx: float, xy: float, yy: float) -> Symmetric:
     return yy / determinant, -xy / determinant, xx / determinant
 
 
-def _carried_on(report: Report, age: float) -> _Sighting:
+def _extrapolated(report: Report, age: float) -> _Detection:
     assert report.ball and report.pose
-    x, y, vx, vy, along, across, speed_sigma = report.ball
+    x, y, vx, vy, sigma_along, sigma_across, velocity_sigma = report.ball
     dx, dy = x - report.pose.x, y - report.pose.y
-    excess = (along**2 - across**2) / (dx * dx + dy * dy + 1e-12)
-    least = across**2 + (speed_sigma * age) ** 2 + (_ACCELERATION * age**2 / 2) ** 2
-    covariance = least + excess * dx * dx, excess * dx * dy, least + excess * dy * dy
-    credit = (1 + 1 / (1 + math.hypot(dx, dy))) / (1 + (age / _FRESH) ** 2)  # a near ball is seldom a false one
-    speed_weight = 1 / (speed_sigma**2 + (_ACCELERATION * age) ** 2)
-    return _Sighting(x + age * vx, y + age * vy, covariance, vx, vy, speed_weight, age, credit)
+    isotropic = sigma_across**2 + (velocity_sigma * age) ** 2 + (_ACCELERATION * age**2 / 2) ** 2
+    radial = (sigma_along**2 - sigma_across**2) / (dx * dx + dy * dy + 1e-12)
+    covariance = isotropic + radial * dx * dx, radial * dx * dy, isotropic + radial * dy * dy
+    velocity_information = 1 / (velocity_sigma**2 + (_ACCELERATION * age) ** 2)
+    vote = (1 + 1 / (1 + math.hypot(dx, dy))) / (1 + (age / _HALF_VOTE_AGE) ** 2)  # a near ball is seldom a false one
+    return _Detection(x + age * vx, y + age * vy, covariance, vx, vy, velocity_information, age, vote)
 
 
-def _agree(first: _Sighting, second: _Sighting) -> bool:
-    (a, b, c), (d, e, f), dx, dy = first.covariance, second.covariance, first.x - second.x, first.y - second.y
-    xx, xy, yy = _inverse(a + d + _SLACK, b + e, c + f + _SLACK)
-    return xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy < _GATE
+def _agree(first: _Detection, second: _Detection) -> bool:
+    xx1, xy1, yy1 = first.covariance
+    xx2, xy2, yy2 = second.covariance
+    xx, xy, yy = _inverse(xx1 + xx2 + _EXTRA_VARIANCE, xy1 + xy2, yy1 + yy2 + _EXTRA_VARIANCE)
+    dx, dy = first.x - second.x, first.y - second.y
+    mahalanobis_squared = xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy
+    return mahalanobis_squared < _GATE
+
+
+def _consensus(detections: list[_Detection]) -> list[_Detection]:
+    """The group with the most votes, where a group is one detection and all that agree with it."""
+    groups = [
+        [centre, *(other for other in detections if other is not centre and _agree(centre, other))]
+        for centre in detections
+    ]
+    return max(groups, key=lambda group: sum(member.vote for member in group) + _TIE_BREAK * group[0].vote)
 
 
 def fuse_ball(reports: Sequence[tuple[Report, float]], radius: float) -> WorldBall | None:
-    """`reports` are those with a ball, and their ages. Of different balls, the best attested counts."""
+    """`reports` are those with a ball, each with its age."""
     if not reports:
         return None
-    sightings = [_carried_on(*each) for each in reports]
-    groups = [[first, *(s for s in sightings if s is not first and _agree(first, s))] for first in sightings]
-    chosen = max(groups, key=lambda group: sum(s.credit for s in group) + 1e-3 * group[0].credit)
+    group = _consensus([_extrapolated(report, age) for report, age in reports])
     terms = []
-    for s in chosen:
-        xx, xy, yy = _inverse(*s.covariance)
-        pulls = xx * s.x + xy * s.y, xy * s.x + yy * s.y, s.speed_weight * s.vx, s.speed_weight * s.vy
-        terms.append((xx, xy, yy, s.speed_weight, *pulls))
-    xx, xy, yy, speed_weight, pull_x, pull_y, pull_vx, pull_vy = map(sum, zip(*terms, strict=True))
+    for ball in group:
+        xx, xy, yy = _inverse(*ball.covariance)
+        weight = ball.velocity_information
+        information_vector = xx * ball.x + xy * ball.y, xy * ball.x + yy * ball.y
+        terms.append((xx, xy, yy, *information_vector, weight, weight * ball.vx, weight * ball.vy))
+    xx, xy, yy, vector_x, vector_y, weight, weighted_vx, weighted_vy = map(sum, zip(*terms, strict=True))
     xx, xy, yy = _inverse(xx, xy, yy)
-    x, y, age = xx * pull_x + xy * pull_y, xy * pull_x + yy * pull_y, max(min(s.age for s in chosen), 0.0)
-    vx, vy = pull_vx / speed_weight, pull_vy / speed_weight
+    x, y = xx * vector_x + xy * vector_y, xy * vector_x + yy * vector_y
+    vx, vy = weighted_vx / weight, weighted_vy / weight
+    age = max(min(ball.age for ball in group), 0.0)
     return WorldBall(x, y, radius, vx, vy, 0.0, np.array([[xx, xy], [xy, yy]]), False, age)

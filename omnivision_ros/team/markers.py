@@ -1,33 +1,42 @@
-"""Which marker colour is ours. Teams change colours between matches, and forget the setting."""
+"""Which marker colour is ours. Teams change colours between matches, and forget to change the setting."""
 
 from collections.abc import Iterable
 
 from omnivision_ros.obstacles.marker import MARKER_CODES
 from omnivision_ros.team.settings import TeamSettings
 
-_SURE = 30  # sightings
+_VOTES_TO_SWAP = 30  # net detections of the opponents' colour on team-mates
+_MIN_VOTES, _MAX_VOTES = -30, 90  # the count is clamped, so that it can follow another change within seconds
 
 
 class Markers:
     def __init__(self, settings: TeamSettings) -> None:
         self._settings = settings
-        self._evidence = 0  # that team-mates wear the opponents' colour
-        self._named = settings.own_marker, settings.opponent_marker
+        self._configured = self._read_settings()
+        self._votes = 0  # for team-mates' wearing the opponents' colour
+
+    def _read_settings(self) -> tuple[int, int]:
+        return MARKER_CODES[self._settings.own_marker], MARKER_CODES[self._settings.opponent_marker]
 
     @property
     def are_swapped(self) -> bool:
-        return self._evidence >= _SURE
+        return self._votes >= _VOTES_TO_SWAP
 
     @property
-    def colours(self) -> tuple[int, int]:
-        """Ours, and the opponents'."""
-        own, opponent = MARKER_CODES[self._named[0]], MARKER_CODES[self._named[1]]
-        return (opponent, own) if self.are_swapped else (own, opponent)
+    def own(self) -> int:
+        own, opponent = self._configured
+        return opponent if self.are_swapped else own
 
-    def note(self, worn: Iterable[float]) -> None:
-        """Markers seen on obstacles that were identified as team-mates."""
-        if self._named != (named := (self._settings.own_marker, self._settings.opponent_marker)):
-            self._named, self._evidence = named, 0
-        own, opponent = MARKER_CODES[named[0]], MARKER_CODES[named[1]]
-        votes = sum(int(marker == opponent) - int(marker == own) for marker in worn)
-        self._evidence = min(max(self._evidence + votes, -_SURE), 3 * _SURE)
+    @property
+    def opponent(self) -> int:
+        own, opponent = self._configured
+        return own if self.are_swapped else opponent
+
+    def count(self, markers: Iterable[float]) -> None:
+        """Take in the markers of the obstacles that were identified as team-mates."""
+        if (configured := self._read_settings()) != self._configured:
+            self._configured = configured
+            self._votes = 0
+        own, opponent = configured
+        votes = sum(int(marker == opponent) - int(marker == own) for marker in markers)
+        self._votes = min(max(self._votes + votes, _MIN_VOTES), _MAX_VOTES)

@@ -1,7 +1,8 @@
-"""What one robot tells the others: only what it sees itself, on the field as it has it."""
+"""What one robot tells the others: only its own detections, in the field frame as it believes that to be."""
 
+import dataclasses
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -13,19 +14,34 @@ from omnivision_ros.sensors.ball_ray import BallRay
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
-MOST_ROBOTS = 31
-MOST_OBSTACLES = 32
-FIRST_NAME, LAST_NAME = 100, 100 * 2**16 - 1  # of opponents, so that none is a team-mate's number
-ALONG, ACROSS, MARKER, NAME = range(2, 6)  # columns of `Report.obstacles`, after x and y
-_FASTEST = 40.0
-_MARGIN = 25.0
+MOST_ROBOTS = 31  # a robot's number has five bits in a message
+MAX_OBSTACLES = 32  # in one report, which bounds the bandwidth
+FIRST_NAME = 100  # the lowest id of a track, so that none is a team-mate's number
+LAST_TRACK_ID = FIRST_NAME * 2**16 - 1  # an id's serial number has 16 bits in a message
+# The columns of `Report.obstacles`: the position; its sigmas along and across the line of sight; the marker's colour,
+# or 0; and the id of the sender's track, or 0.
+X, Y, ALONG, ACROSS, MARKER, TRACK_ID = range(6)
+COLUMNS = TRACK_ID + 1
+_TWIN_SIGNS = np.array([-1 if column in (X, Y) else 1 for column in range(COLUMNS)])
+
+# No working robot exceeds these. They are generous, since they only keep nonsense out of the filters.
+_MAX_AGE = 100  # s
+_MAX_SPEED = 40.0  # m/s
+_POSE_MARGIN = 5  # m outside the field
+_DETECTION_MARGIN = 25.0  # m outside the field
+_MAX_POSE_SIGMA = 10  # m
+_MAX_LENGTH = 100  # m, of any other sigma or distance
+_MAX_ANGLE = 7  # rad: a full turn, rounded up
+_MAX_ELEVATION = 1.6  # rad: a quarter turn, rounded up
+_MAX_VIEWPOINT_HEIGHT = 6  # m
+_MARKER_VALUES = 256
 
 
 class Side(IntEnum):
     """How a robot knows which way round the field is."""
 
     UNKNOWN = 0
-    BORROWED = 1  # from a single team-mate, so it is no second opinion
+    BORROWED = 1  # from one team-mate; it does not vote on others' sides until more of the team confirms it
     KNOWN = 2
 
 
@@ -43,61 +59,82 @@ class SeenBall(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    team: int
+    team: int  # a checksum of the team's name
     robot: int
-    run: int  # drawn at each start, to tell a restart from a second robot with the same number
+    run: int  # a random number for each start, to tell a restart from a second robot with the same number
     uptime: float  # when it was sent. Only differences within a run mean anything
     age: float = 0.0  # of the image, by then
     pose: Pose | None = None
     velocity: tuple[float, float] = (0.0, 0.0)
     sigma: float = 0.0  # of the position
     side: Side = Side.UNKNOWN
-    allies: frozenset[int] = frozenset()  # those that it has found to have the field the same way round
+    allies: frozenset[int] = frozenset()  # the robots that it has found to be on the same side as itself
     ball: SeenBall | None = None
     ray: BallRay | None = None  # with its bearing on the field
-    obstacles: Array = field(default_factory=lambda: np.empty((0, 6)))
+    obstacles: Array = dataclasses.field(default_factory=lambda: np.empty((0, COLUMNS)))
 
     def twin(self) -> "Report":
         """As it would be with the field the other way round."""
         ball, ray = self.ball, self.ray
+        vx, vy = self.velocity
         return replace(
             self,
             pose=self.pose and self.pose.twin(),
-            velocity=(-self.velocity[0], -self.velocity[1]),
+            velocity=(-vx, -vy),
             ball=ball and ball._replace(x=-ball.x, y=-ball.y, vx=-ball.vx, vy=-ball.vy),
             ray=ray and ray._replace(bearing=wrap(ray.bearing + math.pi)),
-            obstacles=self.obstacles * (-1, -1, 1, 1, 1, 1),
+            obstacles=self.obstacles * _TWIN_SIGNS,
         )
 
 
-def check_report(report: Report, ground: Field) -> None:
-    """Raises `InputError` for one that no sound robot sends. Every comparison fails for NaN."""
-    rows, ball, ray, pose = report.obstacles, report.ball, report.ray, report.pose
-    if len(rows) > MOST_OBSTACLES:
-        raise InputError(f"it lists {len(rows)} obstacles; the limit is {MOST_OBSTACLES}")
-    soundness = {
+def _is_valid_pose(report: Report, field: Field) -> bool:
+    if (pose := report.pose) is None:  # then nothing can be put on the field
+        return not len(report.obstacles) and report.ball is None and report.ray is None
+    is_on_field = field.contains(pose.x, pose.y, _POSE_MARGIN)
+    return is_on_field and abs(pose.yaw) < _MAX_ANGLE and 0 <= report.sigma < _MAX_POSE_SIGMA
+
+
+def _is_valid_ball(ball: SeenBall, field: Field) -> bool:
+    return (
+        field.contains(ball.x, ball.y, _DETECTION_MARGIN)
+        and math.hypot(ball.vx, ball.vy) < _MAX_SPEED
+        and all(0 < sigma < _MAX_LENGTH for sigma in (ball.sigma_along, ball.sigma_across, ball.velocity_sigma))
+    )
+
+
+def _is_valid_ray(ray: BallRay) -> bool:
+    return (
+        0 < ray.height < _MAX_VIEWPOINT_HEIGHT
+        and abs(ray.bearing) < _MAX_ANGLE
+        and abs(ray.elevation) < _MAX_ELEVATION
+        and 0 < ray.distance < _MAX_LENGTH
+    )
+
+
+def _are_valid_obstacles(obstacles: Array, field: Field) -> bool:
+    return all(
+        field.contains(x, y, _DETECTION_MARGIN)
+        and 0 < along < _MAX_LENGTH
+        and 0 < across < _MAX_LENGTH
+        and 0 <= marker < _MARKER_VALUES
+        and (track_id == 0 or FIRST_NAME <= track_id <= LAST_TRACK_ID)
+        for x, y, along, across, marker, track_id in obstacles.tolist()
+    )
+
+
+def check_report(report: Report, field: Field) -> None:
+    """Raises `InputError` for a report that no working robot sends. Every comparison is written to fail for NaN."""
+    if len(report.obstacles) > MAX_OBSTACLES:
+        raise InputError(f"it lists {len(report.obstacles)} obstacles; the limit is {MAX_OBSTACLES}")
+    validity = {
         "robot number": 1 <= report.robot <= MOST_ROBOTS,
-        "time": 0 <= report.age < 100 and 0 <= report.uptime < math.inf,
-        "pose": (not len(rows) and ball is None and ray is None)
-        if pose is None
-        else ground.contains(pose.x, pose.y, 5) and abs(pose.yaw) < 7 and 0 <= report.sigma < 10,
-        "velocity": math.hypot(*report.velocity) < _FASTEST,
-        "ball": ball is None
-        or (
-            ground.contains(ball.x, ball.y, _MARGIN)
-            and math.hypot(ball.vx, ball.vy) < _FASTEST
-            and all(0 < sigma < 100 for sigma in ball[4:])
-        ),
-        "ball ray": ray is None
-        or (0 < ray.height < 6 and abs(ray.bearing) < 7 and abs(ray.elevation) < 1.6 and 0 < ray.distance < 100),
-        "obstacle": all(
-            ground.contains(x, y, _MARGIN)
-            and 0 < along < 100
-            and 0 < across < 100
-            and 0 <= marker < 256
-            and (name == 0 or FIRST_NAME <= name <= LAST_NAME)
-            for x, y, along, across, marker, name in rows.tolist()
-        ),
+        "time": 0 <= report.age < _MAX_AGE and 0 <= report.uptime < math.inf,
+        "pose": _is_valid_pose(report, field),
+        "velocity": math.hypot(*report.velocity) < _MAX_SPEED,
+        "ball": report.ball is None or _is_valid_ball(report.ball, field),
+        "ball ray": report.ray is None or _is_valid_ray(report.ray),
+        "obstacle": _are_valid_obstacles(report.obstacles, field),
     }
-    if faults := [part for part, is_sound in soundness.items() if not is_sound]:
-        raise InputError(f"its {faults[0]} is impossible")
+    for part, is_valid in validity.items():
+        if not is_valid:
+            raise InputError(f"its {part} is impossible")

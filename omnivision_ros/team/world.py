@@ -1,4 +1,4 @@
-"""One robot's picture of the field, in the `map` frame."""
+"""One robot's world model, in the `map` frame."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from omnivision_ros.support.compiled import Array
 
-_ROBOT_RADIUS = 0.25
+_ROBOT_RADIUS = 0.25  # m, of a Middle Size robot
 
 
 class WorldBall(NamedTuple):
@@ -46,12 +46,16 @@ class World(NamedTuple):
 
     def corridor(self, start: Sequence[float], end: Sequence[float], width: float) -> Corridor:
         """Whether a strip between two points, rounded at its ends, is free of opponents."""
-        dx, dy = end[0] - start[0], end[1] - start[1]
-        clearance, nearest = math.inf, 0
+        start_x, start_y, *_ = start
+        end_x, end_y, *_ = end
+        dx, dy = end_x - start_x, end_y - start_y
+        clearance = math.inf
+        nearest = 0
         for robot in self.robots:
-            along = ((robot.x - start[0]) * dx + (robot.y - start[1]) * dy) / max(dx * dx + dy * dy, 1e-12)
-            along = min(max(along, 0.0), 1.0)
-            gap = math.hypot(start[0] + along * dx - robot.x, start[1] + along * dy - robot.y) - _ROBOT_RADIUS
+            share = ((robot.x - start_x) * dx + (robot.y - start_y) * dy) / max(dx * dx + dy * dy, 1e-12)
+            share = min(max(share, 0.0), 1.0)
+            gap = math.hypot(start_x + share * dx - robot.x, start_y + share * dy - robot.y) - _ROBOT_RADIUS
             if not robot.mate and gap < clearance:
-                clearance, nearest = gap, robot.id
+                clearance = gap
+                nearest = robot.id
         return Corridor(clearance >= width / 2, clearance, nearest)

@@ -18,12 +18,14 @@ IMU_FAULTS = "none", "absent", "restart", "identity", "mirrored", "drift", "magn
 
 
 def random_path(random, frames):
-    """A robot that swings about the field at up to 3 m/s and 5 rad/s."""
+    """A robot that drives about the field on sine curves, at up to 3 m/s and 5 rad/s."""
     times = np.arange(frames)[:, None] * PERIOD
-    sizes = random.uniform(0.1, 1, 3) * (4.0, 3.0, 5.0)
-    middles = random.uniform(-1, 1, 3) * (7.5 - sizes[0], 4.8 - sizes[1], 3)
-    rates = random.uniform(0.3, 1, 3) * (0.7, 0.7, 1.0)
-    return [Pose(*row) for row in (middles + sizes * np.sin(rates * times + random.uniform(0, 7, 3))).tolist()]
+    amplitudes = random.uniform(0.1, 1, 3) * (4.0, 3.0, 5.0)
+    centres = random.uniform(-1, 1, 3) * (7.5 - amplitudes[0], 4.8 - amplitudes[1], 3)
+    frequencies = random.uniform(0.3, 1, 3) * (0.7, 0.7, 1.0)
+    return [
+        Pose(*row) for row in (centres + amplitudes * np.sin(frequencies * times + random.uniform(0, 7, 3))).tolist()
+    ]
 
 
 def lines_seen(pose, random):

@@ -30,10 +30,10 @@ def trained_on(views, field=LEGGED):
         far = 12 * np.column_stack([np.cos(np.arange(0, 6.28, 0.02)), np.sin(np.arange(0, 6.28, 0.02))])
         u, v = RIG.floor_to_pixel(far).round().astype(int).clip(0, (RIG.width - 1, RIG.height - 1)).T
         labels[v, u] = OTHER
-        for beacon in (beacon for beacon in field.beacons if math.dist(beacon[:2], pose[:2]) < 2.5):
+        for beacon in (beacon for beacon in field.beacons if math.dist((beacon.x, beacon.y), (pose.x, pose.y)) < 2.5):
             for index, colour in enumerate(beacon.colours):
                 pixel = RIG.floor_to_pixel(
-                    pose.inverse().transform_point(*beacon[:2]), beacon.height - beacon.band * (index + 0.5)
+                    pose.inverse().transform_point(beacon.x, beacon.y), beacon.height - beacon.band * (index + 0.5)
                 )
                 cv2.circle(labels, tuple(pixel.round().astype(int).tolist()), 2, LABELS[colour], -1)
         trained.add(Frame.from_bgr(image), labels)
@@ -43,9 +43,11 @@ def trained_on(views, field=LEGGED):
 def papers_run(fps, seed=1):
     """Rows of true pose, odometry and features. The colours are trained on frames of another seed."""
     script = dataclasses.replace(load_scene("schmits", LEGGED), fps=fps, seed=seed)
-    lessons = Simulation(dataclasses.replace(script, seed=seed + 100), RIG, LEGGED)
+    training = Simulation(dataclasses.replace(script, seed=seed + 100), RIG, LEGGED)
     segmenter = Segmenter(RIG)
-    segmenter.use_colours(trained_on((shot.image, shot.scene.pose) for shot in map(lessons.shoot, (7, 12, 23, 27, 41))))
+    segmenter.use_colours(
+        trained_on((shot.image, shot.scene.pose) for shot in map(training.shoot, (7, 12, 23, 27, 41)))
+    )
     simulation = Simulation(script, RIG, LEGGED)
     shots = (simulation.next_shot() for _ in range(script.frames))
     return [(s.scene.pose, s.odometry, segmenter.process(Frame.from_bgr(s.image, s.time))) for s in shots]
@@ -63,7 +65,9 @@ def corridor_drive(field, start=-8.0, end=13.5, frames=60):
 
 
 def drift(rows):
-    return max(rows[0][0].compose(odometry).gap(pose)[0] for pose, odometry, _ in rows)
+    """The largest error of dead reckoning, in metres."""
+    start, _, _ = rows[0]
+    return max(start.compose(odometry).gap(pose)[0] for pose, odometry, _ in rows)
 
 
 def localized(field, rows, start=None, wheels=True):
@@ -78,6 +82,8 @@ def localized(field, rows, start=None, wheels=True):
 
 def errors_and_sigmas(rows, estimates):
     """Each (n, 3), of x, y and yaw. Every frame must have a pose."""
-    errors = np.array([np.subtract(estimate.pose, row[0]) for row, estimate in zip(rows, estimates, strict=True)])
+    errors = np.array(
+        [np.subtract(estimate.pose, pose) for (pose, _, _), estimate in zip(rows, estimates, strict=True)]
+    )
     errors[:, 2] = [wrap(turn) for turn in errors[:, 2]]
     return errors, np.sqrt([estimate.covariance.diagonal() for estimate in estimates])

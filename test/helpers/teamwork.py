@@ -16,7 +16,8 @@ from omnivision_ros.team.settings import TeamSettings
 from omnivision_ros.vision.colours import Colour
 
 STEP = 0.05
-EYE, SIGHT = 0.73, 7.0
+VIEWPOINT_HEIGHT = 0.73
+MAX_RANGE = 7.0
 match_of = functools.cache(functools.partial(Match, FIELD))
 
 
@@ -24,41 +25,49 @@ class Eye:
     """One robot's perception. `flipped` and `ambiguous` are its localization's state."""
 
     def __init__(self, match, robot, seed=0):
-        self.match, self.robot, self.random = match, robot, np.random.default_rng([seed, robot])
+        self.match = match
+        self.robot = robot
+        self.random = np.random.default_rng([seed, robot])
         self.flipped = self.ambiguous = self.blind = False
-        self.phantoms = []  # places on the field
-        self._stretch = 1 + self.random.normal(0, 0.015)
+        self.false_obstacles = []  # positions on the field
+        self._range_bias = 1 + self.random.normal(0, 0.015)
 
     def _noisy(self, x, y):
-        reach = math.hypot(x, y)
-        along, across = 0.02 + 0.002 * reach**2, 0.01 + 0.005 * reach
-        stretch, turn = self._stretch + self.random.normal(0, along / reach), self.random.normal(0, across / reach)
-        return stretch * (x - turn * y), stretch * (y + turn * x), along, across
+        distance = math.hypot(x, y)
+        along, across = 0.02 + 0.002 * distance**2, 0.01 + 0.005 * distance
+        factor, turn = (
+            self._range_bias + self.random.normal(0, along / distance),
+            self.random.normal(0, across / distance),
+        )
+        return factor * (x - turn * y), factor * (y + turn * x), along, across
 
     def view(self, time):
         scene = self.match.scene(time, self.robot)
         if self.blind:
             return View(time, None)
-        inward = scene.pose.inverse()
-        places = [inward.transform_point(*robot[:2]) for robot in (*scene.robots, *self.phantoms)]
+        to_robot = scene.pose.inverse()
+        places = [to_robot.transform_point(*robot[:2]) for robot in (*scene.robots, *self.false_obstacles)]
 
-        def shows(x, y):
-            reach = math.hypot(x, y)
-            in_the_way = any(
-                0 < a * x + b * y < (reach - 0.3) * reach and abs(a * y - b * x) < 0.22 * reach for a, b in places
+        def is_detected(x, y):
+            distance = math.hypot(x, y)
+            is_occluded = any(
+                0 < a * x + b * y < (distance - 0.3) * distance and abs(a * y - b * x) < 0.22 * distance
+                for a, b in places
             )
-            return 0.3 < reach < SIGHT and not in_the_way and self.random.random() > 0.03
+            return 0.3 < distance < MAX_RANGE and not is_occluded and self.random.random() > 0.03
 
-        markers = [Colour[robot.marker.upper()].value for robot in scene.robots] + [0] * len(self.phantoms)
-        seen = [(self._noisy(*place), marker) for place, marker in zip(places, markers, strict=True) if shows(*place)]
+        markers = [Colour[robot.marker.upper()].value for robot in scene.robots] + [0] * len(self.false_obstacles)
+        seen = [
+            (self._noisy(*place), marker) for place, marker in zip(places, markers, strict=True) if is_detected(*place)
+        ]
         obstacles = [Obstacle(x, y, 0.5, *sigmas, m * (self.random.random() < 0.7)) for (x, y, *sigmas), m in seen]
         ball = ray = None
-        if shows(*(place := inward.transform_point(*scene.ball))):
+        if is_detected(*(place := to_robot.transform_point(*scene.ball))):
             x, y, *sigmas = self._noisy(*place)
-            rise, reach = scene.ball_height - EYE, math.hypot(x, y)
-            ray = BallRay(EYE, math.atan2(y, x), math.atan2(rise, reach), math.hypot(rise, reach))
+            rise, distance = scene.ball_height - VIEWPOINT_HEIGHT, math.hypot(x, y)
+            ray = BallRay(VIEWPOINT_HEIGHT, math.atan2(y, x), math.atan2(rise, distance), math.hypot(rise, distance))
             if scene.ball_height < 0.12:
-                velocity = np.subtract(inward.transform_point(*self.match.ball(time + 0.01)[:2]), place) / 0.01
+                velocity = np.subtract(to_robot.transform_point(*self.match.ball(time + 0.01)[:2]), place) / 0.01
                 ball = Ball(x, y, 0, 0, *self.random.normal(velocity, 0.2), True, False, *sigmas, 0.3, 0.11)
         pose = scene.pose.twin() if self.flipped else scene.pose
         return View(time, pose, np.diag([4e-4, 4e-4, 1e-5]), self.ambiguous, ball, ray, obstacles)
@@ -72,14 +81,15 @@ class Camera(Eye):
 
     def __init__(self, match, robot, seed=0):
         super().__init__(match, robot, seed)
-        self._pipeline, self._believed = pipeline(), None
+        self._pipeline = pipeline()
+        self._was_flipped = None
 
     def view(self, time):
         scene = self.match.scene(time, self.robot)
-        if self._believed != self.flipped:
+        if self._was_flipped != self.flipped:
             self._pipeline.start_near(scene.pose.twin() if self.flipped else scene.pose)
         view = View.of(self._pipeline.process(frame_of(scene, time)))
-        self._believed = self.flipped = view.pose.gap(scene.pose)[1] > 1.5 if view.pose else self.flipped
+        self._was_flipped = self.flipped = view.pose.gap(scene.pose)[1] > 1.5 if view.pose else self.flipped
         return view
 
     def correct(self, pose, time):
@@ -90,17 +100,21 @@ class Squad:
     """Each robot has a clock of its own, and takes its images at its own moment of each step."""
 
     def __init__(self, count=5, seed=0, start=3.0, eye=Eye, seconds=90.0, **settings):
-        self.match, self.time, self.random = match_of(max(count, 5), seed, seconds), start, np.random.default_rng(seed)
+        self.match = match_of(max(count, 5), seed, seconds)
+        self.time = start
+        self.random = np.random.default_rng(seed)
         self.eyes = {robot: eye(self.match, robot, seed) for robot in range(1, count + 1)}
         self.fusions = {robot: TeamFusion(FIELD, robot, TeamSettings(**settings)) for robot in self.eyes}
         self.clocks = dict.fromkeys(self.eyes, 0.0)
         self.is_linked = lambda sender, receiver: True
-        self.worlds, self.views, self.reports, self.corrections = {}, {}, {}, []
+        self.worlds, self.views, self.reports = {}, {}, {}  # each robot's latest
+        self.corrections = []  # the robots whose side was corrected, in order
 
     def step(self):
         for robot, eye in self.eyes.items():
             self.time += STEP / len(self.eyes)
-            fusion, self.views[robot] = self.fusions[robot], eye.view(self.time)
+            fusion = self.fusions[robot]
+            self.views[robot] = eye.view(self.time)
             self.worlds[robot] = fusion.observe(self.views[robot]._replace(stamp=self.time + self.clocks[robot]))
             if pose := fusion.correction():
                 self.corrections.append(robot)
@@ -129,12 +143,13 @@ class Squad:
 
 
 class Tally:
-    """Worlds against the truth."""
+    """Scores worlds against the truth."""
 
     def __init__(self, match, count):
-        self._match, self._count = match, count
+        self._match = match
+        self._count = count
         self._found, self._false, self._alike, self._kept, self._balls = [], [], [], [], []
-        self._names = {}
+        self._ids = {}  # by opponent, then by robot: when it last gave which id
 
     def add(self, robot, time, robots, ball):
         """`robots` are id, x and y; `ball` is x and y, or None."""
@@ -144,16 +159,18 @@ class Tally:
         for index in set(range(len(truths))) - {robot - 1}:
             self._found.append(bool(len(places)) and gaps[index].min() < 0.5)
             if self._found[-1] and index >= self._count:
-                name, known = robots[gaps[index].argmin()][0], self._names.setdefault(index, {})
-                self._alike += [name == n for other, (t, n) in known.items() if other != robot and abs(time - t) < 0.2]
-                self._kept += [name == known[robot][1]] if robot in known and time - known[robot][0] < 1 else []
-                known[robot] = time, name
+                track_id, known = robots[gaps[index].argmin()][0], self._ids.setdefault(index, {})
+                self._alike += [
+                    track_id == n for other, (t, n) in known.items() if other != robot and abs(time - t) < 0.2
+                ]
+                self._kept += [track_id == known[robot][1]] if robot in known and time - known[robot][0] < 1 else []
+                known[robot] = time, track_id
         self._balls.append(math.dist(ball, self._match.ball(time)[:2]) if ball else math.inf)
 
     def add_squad(self, squad):
         for robot, world in squad.worlds.items():
             robots = [(other.id, other.x, other.y) for other in world.robots]
-            self.add(robot, squad.views[robot].stamp, robots, world.ball and world.ball[:2])
+            self.add(robot, squad.views[robot].stamp, robots, world.ball and (world.ball.x, world.ball.y))
 
     def figures(self):
         shares = {"found": self._found, "false": self._false, "ids alike": self._alike, "ids kept": self._kept}
@@ -173,6 +190,6 @@ def flight_errors(squad, seconds):
     for _ in squad.steps(seconds):
         truth, ball = squad.match.ball(squad.views[1].stamp), squad.worlds[1].ball
         if truth[2] > 0.3 and squad.views[1].ray and any(others):
-            errors.append(math.dist(ball[:3], truth) if ball else math.inf)
+            errors.append(math.dist((ball.x, ball.y, ball.z), truth) if ball else math.inf)
         others = [view.ray for robot, view in squad.views.items() if robot != 1]
     return np.array(errors)

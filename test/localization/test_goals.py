@@ -10,7 +10,7 @@ from staging import RIG, field_named, is_at, render, seen_from
 
 from omnivision_ros import Frame, Pipeline, Pose, load_field, load_rig
 from omnivision_ros.geometry.field import Goal
-from omnivision_ros.localization.goal_test import classes_of
+from omnivision_ros.localization.goal_colours import classes_of
 from omnivision_ros.simulation.renderer import Renderer
 from omnivision_ros.simulation.scene import Box, Robot, Scene
 from omnivision_ros.vision.colours import BLUE, CYAN, ORANGE, YELLOW
@@ -102,9 +102,9 @@ def test_run_writes_the_goals(omnivision, tmp_path, has_pose):
 @pytest.mark.parametrize("name", ["tamkang-match", "tamkang-lab"])
 def test_real_goals_settle_the_side_under_casts(shared, score, name):
     folder = shared / "real" / name
-    made = Pipeline(load_rig(folder / "rig.yaml"), load_field(folder / "field.yaml"))
+    perception = Pipeline(load_rig(folder / "rig.yaml"), load_field(folder / "field.yaml"))
     image, truth = cv2.imread(str(min((folder / "frames").iterdir()))), score.read_lines(folder / "truth.jsonl")[0]
     for gains in ((1, 1, 1), (0.8, 1, 1.15), CASTS["cold"], CASTS["green"]):
-        made.reset()
-        estimate = made.process(Frame.from_bgr(cv2.transform(image, np.diag(gains).astype(float)))).estimate
+        perception.reset()
+        estimate = perception.process(Frame.from_bgr(cv2.transform(image, np.diag(gains).astype(float)))).estimate
         assert not estimate.ambiguous and is_at(estimate.pose, Pose(**truth["pose"]), 0.25, 6)

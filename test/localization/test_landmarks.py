@@ -48,8 +48,8 @@ def test_the_papers_run_stays_within_15_cm_while_the_wheels_drift_past_a_metre(r
 
 def test_one_beacon_at_a_time_holds_a_tracked_pose_but_gives_no_first_one(run):
     def nearest_only(pose, features):
-        beacon = min(LEGGED.beacons, key=lambda beacon: math.dist(beacon[:2], pose[:2]))
-        bearing = math.atan2(*pose.inverse().transform_point(*beacon[:2])[::-1])
+        beacon = min(LEGGED.beacons, key=lambda beacon: math.dist((beacon.x, beacon.y), (pose.x, pose.y)))
+        bearing = math.atan2(*pose.inverse().transform_point(beacon.x, beacon.y)[::-1])
         return dataclasses.replace(features, blobs=[b for b in features.blobs if math.cos(b.bearing - bearing) > 0.99])
 
     narrowed = [(pose, odometry, nearest_only(pose, features)) for pose, odometry, features in run[:12]]
@@ -71,8 +71,8 @@ def test_colours_too_pale_for_the_automatic_classes_are_found_by_the_histograms(
     renderer, segmenter = Renderer(RIG, NO_LINES), Segmenter(RIG)
     frame = Frame.from_bgr(renderer.render(Scene(POSE)))
     assert Localizer(NO_LINES).process(segmenter.process(frame)) is None
-    lessons = [Pose(x, y, 0.3) for x in (-1, 1) for y in (-1, 1)]
-    segmenter.use_colours(trained_on((renderer.render(Scene(pose)), pose) for pose in lessons))
+    training_poses = [Pose(x, y, 0.3) for x in (-1, 1) for y in (-1, 1)]
+    segmenter.use_colours(trained_on((renderer.render(Scene(pose)), pose) for pose in training_poses))
     assert is_at(Localizer(NO_LINES).process(segmenter.process(frame)).pose, POSE, 0.05, 1)
 
 

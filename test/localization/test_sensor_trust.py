@@ -1,4 +1,4 @@
-"""The camera judges odometry and IMU. No fault of theirs may cost a pose, or give the wrong side as certain."""
+"""The camera checks odometry and IMU. No fault of theirs may cost a pose, or give the wrong side as certain."""
 
 import math
 
@@ -46,9 +46,9 @@ def test_through_blindness_any_fault_leaves_the_side_right_or_ambiguous(seed):
     assert is_at(found.pose, last.truth) or (found.ambiguous and is_at(found.pose.twin(), last.truth))
 
 
-def blind_turn(turn, place, proof=1.5):
-    """A turn of `proof` in sight, and then `turn` on the way to `place`, blind. Gives the blind frames too."""
-    start, seen, goal = Pose(-0.5, 0.3, 0.0), Pose(-0.5, 0.3, proof), Pose(*place, proof + turn)
+def blind_turn(turn, position, visible_turn=1.5):
+    """A path that turns by `visible_turn`, then blindly by `turn` on its way to `position`; and its blind frames."""
+    start, seen, goal = Pose(-0.5, 0.3, 0.0), Pose(-0.5, 0.3, visible_turn), Pose(*position, visible_turn + turn)
     path = [*np.linspace(start, seen, 35), *[seen] * 10, *np.linspace(seen, goal, 60), *[goal] * 3]
     return [Pose(*map(float, pose)) for pose in path], range(45, 105)
 
@@ -60,15 +60,15 @@ def test_an_imu_that_has_earned_trust_carries_the_side_when_the_robot_is_carried
     assert is_at(last.estimate.pose, last.truth) and not last.estimate.ambiguous and not last.faults
 
 
-@pytest.mark.parametrize(("fault", "proof"), [("mirrored", 0.0), ("mirrored", 1.5), ("none", 0.0)])
-def test_an_imu_that_may_be_upside_down_does_not_settle_a_blind_quarter_turn(fault, proof):
-    path, blind = blind_turn(QUARTER_TURN, (5.0, -3.0), proof)
+@pytest.mark.parametrize(("fault", "visible_turn"), [("mirrored", 0.0), ("mirrored", 1.5), ("none", 0.0)])
+def test_an_imu_that_may_be_upside_down_does_not_settle_a_blind_quarter_turn(fault, visible_turn):
+    path, blind = blind_turn(QUARTER_TURN, (5.0, -3.0), visible_turn)
     last = drive(path, None, imu_of(path, fault, 0, np.random.default_rng(0)), blind)[-1]
-    assert last.estimate.ambiguous and any("upside down" in text for text in last.faults) == bool(proof)
+    assert last.estimate.ambiguous and any("upside down" in text for text in last.faults) == bool(visible_turn)
 
 
 @pytest.mark.parametrize("imu", ["absent", "frozen", "restart"])
-def test_a_blind_half_turn_near_the_centre_leaves_the_side_in_doubt(imu):
+def test_a_blind_half_turn_near_the_centre_leaves_the_side_ambiguous(imu):
     path, blind = blind_turn(HALF_TURN, (0.2, 0.1))
     random = np.random.default_rng(0)
     yaws = imu_of(path, imu, 70, random)
@@ -86,9 +86,9 @@ CIRCLE = [Pose(2 + 2 * math.cos(turn), 2 * math.sin(turn), turn + QUARTER_TURN) 
 
 @pytest.mark.parametrize("fault", ["reset", "frozen", "stuck wheel", "slipping"])
 def test_faulty_odometry_is_set_aside_and_taken_back_when_it_agrees_again(fault):
-    sound, faulty = (odometry_of(CIRCLE, kind, 30, np.random.default_rng(0)) for kind in ("none", fault))
-    mended = [faulty[60].compose(sound[60].inverse().compose(pose)) for pose in sound[60:]]
-    faults = [step.faults for step in drive(CIRCLE, faulty[:60] + mended, None)]
+    healthy, faulty = (odometry_of(CIRCLE, kind, 30, np.random.default_rng(0)) for kind in ("none", fault))
+    recovered = [faulty[60].compose(healthy[60].inverse().compose(pose)) for pose in healthy[60:]]
+    faults = [step.faults for step in drive(CIRCLE, faulty[:60] + recovered, None)]
     assert not any(faults[:30]) and faults[50][0].startswith("odometry is set aside") and not faults[-1]
 
 

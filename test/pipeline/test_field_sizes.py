@@ -67,11 +67,11 @@ def in_usual_metres(result, factor):
 
 def results_at(factor, field, frames, poses):
     sizes = {"ball_diameter": 0.22 * factor, "robot_diameter": 0.5 * factor}
-    made = Pipeline(scaled_rig(RIG, factor), scaled_field(field, factor), sizes)
-    made.start_near(scaled_pose(poses[0], factor))
+    perception = Pipeline(scaled_rig(RIG, factor), scaled_field(field, factor), sizes)
+    perception.start_near(scaled_pose(poses[0], factor))
     for frame, pose in zip(frames, poses, strict=True):
-        made.add_odometry(frame.stamp, scaled_pose(pose, factor))
-        yield in_usual_metres(made.process(frame), factor)
+        perception.add_odometry(frame.stamp, scaled_pose(pose, factor))
+        yield in_usual_metres(perception.process(frame), factor)
 
 
 @pytest.mark.parametrize(("name", "ball_ahead"), [("msl18", 5.0), ("classic", 0.45), ("legged", 1.2)])

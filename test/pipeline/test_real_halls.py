@@ -49,10 +49,10 @@ def _pipeline(**settings):
 
 
 def result_of(scene, image=None, **settings):
-    made = _pipeline(**settings)
-    made.reset()
-    made.start_near(scene.pose)
-    return made.process(Frame.from_bgr(_renderer().render(scene) if image is None else image))
+    perception = _pipeline(**settings)
+    perception.reset()
+    perception.start_near(scene.pose)
+    return perception.process(Frame.from_bgr(_renderer().render(scene) if image is None else image))
 
 
 def is_free(result, within):
@@ -66,7 +66,7 @@ def test_whatever_stands_on_the_carpet_is_one_obstacle_that_scan_and_bumpers_fee
         request.applymarker(pytest.mark.xfail(reason=reason))
     result = result_of(HALL._replace(**STANDING[kind](*POSE.transform_point(distance, 0.0))))
     (found,) = result.obstacles
-    assert math.dist(found[:2], (distance, 0)) < 0.15 + 0.05 * distance
+    assert math.dist((found.x, found.y), (distance, 0)) < 0.15 + 0.05 * distance
     assert 0.9 * distance - 0.35 < np.nanmin(scan_ranges(result.features)[170:190]) < 1.05 * distance
     assert 0.9 * distance - 0.35 < result.readings.bumpers[4].distance < 1.05 * distance
 
@@ -81,7 +81,7 @@ def test_the_carpets_edge_and_what_stands_beyond_it_are_no_obstacles(seed, setti
 def test_a_black_robot_before_a_dark_hall_is_found_without_a_pose():
     scene = Scene(BY_THE_EDGE._replace(y=3.5), robots=(Robot(-3.0, 5.8),), hall=Hall(floor=(25, 25, 25)))
     (found,) = result_of(scene, **NO_POSE).obstacles
-    assert math.dist(found[:2], (2.3, 0)) < 0.15
+    assert math.dist((found.x, found.y), (2.3, 0)) < 0.15
 
 
 def test_the_boundary_follows_the_carpets_edge_and_passes_behind_a_robot():
@@ -126,7 +126,7 @@ def test_glare_and_shadows_are_no_obstacles():
     effects = Effects(shadows=0.55, slant=(2.0, 0.5), patches=((*POSE.transform_point(1.5, 1.0), 0.8, 2.2),))
     scene = HALL._replace(people=(Person(*POSE.transform_point(1.0, -2.0)),))
     (found,) = result_of(scene, Renderer(RIG, FIELD, effects).render(scene)).obstacles
-    assert math.dist(found[:2], (1.0, -2.0)) < 0.3
+    assert math.dist((found.x, found.y), (1.0, -2.0)) < 0.3
 
 
 @pytest.mark.parametrize("has_mask", [False, True])
@@ -135,14 +135,14 @@ def test_a_robot_that_touches_ours_is_found(has_mask):
     image = _renderer().render(HALL._replace(robots=(Robot(*POSE.transform_point(0.5, 0.0)),)))
     result = Pipeline(rig, FIELD).process(Frame.from_bgr(image))
     (found,) = result.obstacles
-    assert math.dist(found[:2], (0.5, 0)) < 0.2 and result.readings.bumpers[4].pressed
+    assert math.dist((found.x, found.y), (0.5, 0)) < 0.2 and result.readings.bumpers[4].pressed
 
 
 def test_a_robot_that_holds_the_ball_towards_us_is_found():
     scene = HALL._replace(robots=(Robot(*POSE.transform_point(2.0, 0.0)),), ball=POSE.transform_point(1.66, 0.0))
     result = result_of(scene)
     (found,) = result.obstacles
-    assert math.dist(found[:2], (2.0, 0)) < 0.12 and result.readings.ball
+    assert math.dist((found.x, found.y), (2.0, 0)) < 0.12 and result.readings.ball
 
 
 def test_our_own_cable_and_a_sensor_on_a_post_are_no_obstacles_without_a_mask():
@@ -170,7 +170,9 @@ def test_in_crowded_halls_nine_in_ten_are_found_and_hardly_anything_else():
             scene = scene._replace(**{name: getattr(scene, name) + thing})
         reports = result_of(scene).obstacles
         truths = [seen_from(pose, at) for at in places]
-        hits = sum(any(math.dist(at, one[:2]) < 0.25 + 0.08 * math.hypot(*at) for one in reports) for at in truths)
+        hits = sum(
+            any(math.dist(at, (one.x, one.y)) < 0.25 + 0.08 * math.hypot(*at) for one in reports) for at in truths
+        )
         found, due, false = found + hits, due + len(places), false + len(reports) - hits
     assert due > 60 and found >= 0.9 * due and false <= 0.05 * due
 

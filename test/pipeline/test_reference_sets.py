@@ -115,17 +115,17 @@ def test_about_95_percent_of_errors_lie_inside_the_stated_ellipses(shared, score
     judge = Judge()
     for name in ("classic", "msl", "knocked", "match/robot1", "match/robot2", "match/robot3"):
         folder, files, is_video = shared / "scenes" / name, shared / "scenes" / name.split("/")[0], "/" in name
-        made = Pipeline(load_rig(files / "rig.yaml"), load_field(files / "field.yaml"))
+        perception = Pipeline(load_rig(files / "rig.yaml"), load_field(files / "field.yaml"))
         source = open_source(str(folder / ("video.mp4" if is_video else "frames")), SourceSettings(), None, None)
         for frame, truth in zip(whole_frames(source, []), score.read_lines(folder / "truth.jsonl"), strict=True):
             pose = Pose(**truth["pose"])
             if not (is_video and frame.stamp):
-                made.reset()
-                made.start_near(pose)
+                perception.reset()
+                perception.start_near(pose)
             ball, *robots = (
                 at and pose.transform_point(at["x"], at["y"]) for at in (truth["ball"], *truth["obstacles"])
             )
-            scene, result = Scene(pose, ball, tuple(Robot(*at) for at in robots)), made.process(frame)
+            scene, result = Scene(pose, ball, tuple(Robot(*at) for at in robots)), perception.process(frame)
             judge.covariance(scene, result.estimate)
             judge.ball(scene, result.readings.ball)
             judge.obstacles(scene, result.obstacles)

@@ -18,8 +18,8 @@ def readings_of(scene, field="msl18", **settings):
 @pytest.mark.parametrize("colour", ["orange", "yellow"])
 @pytest.mark.parametrize("place", [(0.7, 0.2), (-1.0, 0.8), (2.0, -1.0), (-0.5, -4.0), (6.0, 1.0)])
 def test_the_ball_is_placed_within_two_percent_and_is_near_or_far(place, colour):
-    ball, reach = readings_of(Scene(POSE, POSE.transform_point(*place), ball_colour=colour)).ball, math.hypot(*place)
-    assert math.dist(ball[:2], place) < 0.02 * reach + 0.01 and ball.near == (reach < 1)
+    ball, distance = readings_of(Scene(POSE, POSE.transform_point(*place), ball_colour=colour)).ball, math.hypot(*place)
+    assert math.dist((ball.x, ball.y), place) < 0.02 * distance + 0.01 and ball.near == (distance < 1)
     assert math.dist((ball.u, ball.v), RIG.floor_to_pixel(place, 0.11)) < 1.5
 
 
@@ -48,17 +48,17 @@ def test_ball_colour_rules_the_other_colour_out():
 
 
 def test_ball_velocity_is_over_the_floor_while_the_robot_drives_and_turns():
-    made = pipeline(start=POSE)
+    perception = pipeline(start=POSE)
     for time in np.arange(12) * PERIOD:
         pose = Pose(POSE.x + time, POSE.y, POSE.yaw + time)
-        ball = made.process(frame_of(Scene(pose, (-1.2, 1.0 + 2 * time)), time)).readings.ball
+        ball = perception.process(frame_of(Scene(pose, (-1.2, 1.0 + 2 * time)), time)).readings.ball
     assert ball.over_floor and Pose(0, 0, pose.yaw).transform_point(ball.vx, ball.vy) == pytest.approx((0, 2), abs=0.2)
 
 
 def test_ball_velocity_follows_a_kick_within_two_frames():
     track = BallTrack(0.0, 0.0, 0.0, (1e-4, 1e-4))
     for index in range(1, 23):
-        assert track.follow(index * PERIOD, 8 * max(index - 20, 0) * PERIOD, 0.0, (1e-4, 1e-4))
+        assert track.update(index * PERIOD, 8 * max(index - 20, 0) * PERIOD, 0.0, (1e-4, 1e-4))
     assert track.velocity == pytest.approx((8, 0), abs=0.8)
 
 
@@ -87,4 +87,4 @@ def test_a_goal_is_placed_by_the_pose_or_else_by_its_colour(has_pose):
 def test_alignment_tells_when_the_mirror_has_moved(shift, moved):
     image = cv2.warpAffine(render(), np.column_stack([np.eye(2), shift]), (640, 480))
     alignment = pipeline().process(Frame.from_bgr(image)).readings.alignment
-    assert alignment.moved == moved and alignment[:2] == pytest.approx(shift, abs=0.5)
+    assert alignment.moved == moved and (alignment.du, alignment.dv) == pytest.approx(shift, abs=0.5)

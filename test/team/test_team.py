@@ -12,17 +12,18 @@ from teamwork import STEP, Camera, Squad, flight_errors, tally
 
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.obstacles.detector import Obstacle
+from omnivision_ros.team.agreement import agreement
 from omnivision_ros.team.ball import fuse_ball
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.team.image_clock import ImageClock
-from omnivision_ros.team.own_view import View, on_field
+from omnivision_ros.team.own_view import View, report_of
 from omnivision_ros.team.report import Report, SeenBall, Side
 from omnivision_ros.team.settings import TeamSettings
-from omnivision_ros.team.sides import Sides, agreement
+from omnivision_ros.team.sides import Sides
 from omnivision_ros.team.world import World, WorldRobot
 from omnivision_ros.vision.colours import Colour
 
-PLACES = {1: Pose(-6.0, 0.0, 0.0), 2: Pose(-2.0, 2.0, 1.0), 3: Pose(-2.0, -2.0, -2.0), 4: Pose(1.0, 4.0, 0.0)}
+POSES = {1: Pose(-6.0, 0.0, 0.0), 2: Pose(-2.0, 2.0, 1.0), 3: Pose(-2.0, -2.0, -2.0), 4: Pose(1.0, 4.0, 0.0)}
 
 
 def assert_agree(figures):
@@ -30,22 +31,29 @@ def assert_agree(figures):
     assert figures["ids alike"] > 0.95 and figures["ids kept"] > 0.99, figures
 
 
-def view_from(robot, time, *things):
-    """Of a robot that stands still. Things are x, y and perhaps a marker, on the field."""
-    inward = PLACES[robot].inverse()
-    obstacles = [Obstacle(*inward.transform_point(*thing[:2]), 0.5, 0.05, 0.03, *thing[2:]) for thing in things]
-    return View(time, PLACES[robot], obstacles=obstacles)
+def view_from(robot, time, *objects):
+    """Of a robot that stands still. Objects are x, y and perhaps a marker, on the field."""
+    to_robot = POSES[robot].inverse()
+    obstacles = [Obstacle(*to_robot.transform_point(*values[:2]), 0.5, 0.05, 0.03, *values[2:]) for values in objects]
+    return View(time, POSES[robot], obstacles=obstacles)
 
 
-def stand(sights, seconds=0.5, **settings):
-    """Each step's worlds. `sights` gives each robot's things, or a function of time that does."""
-    fusions = {robot: TeamFusion(FIELD, robot, TeamSettings(**settings)) for robot in sights}
+def stand(detections, seconds=0.5, **settings):
+    """Each step's worlds. `detections` gives each robot's objects, or a function of time that does."""
+    fusions = {robot: TeamFusion(FIELD, robot, TeamSettings(**settings)) for robot in detections}
     for time in np.arange(0, seconds, STEP).tolist():
-        things = {robot: sight(time) if callable(sight) else sight for robot, sight in sights.items()}
-        yield time, {robot: fusion.observe(view_from(robot, time, *things[robot])) for robot, fusion in fusions.items()}
+        objects = {robot: detected(time) if callable(detected) else detected for robot, detected in detections.items()}
+        yield (
+            time,
+            {robot: fusion.observe(view_from(robot, time, *objects[robot])) for robot, fusion in fusions.items()},
+        )
         for report in [fusion.report() for fusion in fusions.values()]:
             for fusion in fusions.values():
                 fusion.receive(report, time)
+
+
+def position_of(robot):
+    return robot.x, robot.y
 
 
 def opponents(world):
@@ -65,15 +73,17 @@ def test_moving_team_mates_are_identified_and_opponents_are_not():
     for _ in squad.steps(10):
         view, truths = squad.views[1], squad.match.places(squad.views[1].stamp)
         for obstacle, mate in zip(view.obstacles, squad.worlds[1].obstacle_mates, strict=True):
-            robot = np.hypot(*(truths - view.pose.transform_point(*obstacle[:2])).T).argmin() + 1
+            robot = np.hypot(*(truths - view.pose.transform_point(obstacle.x, obstacle.y)).T).argmin() + 1
             right.append(mate == (robot if robot <= 5 else 0))
     assert len(right) > 500 and np.mean(right) > 0.99
 
 
-@pytest.mark.parametrize(("seers", "witnesses", "shows"), [(1, 2, False), (2, 2, True), (2, 3, False), (1, 1, True)])
-def test_an_unseen_obstacle_needs_enough_witnesses_and_no_rumour_adds_one(seers, witnesses, shows):
-    sights = {robot: [(2.0, 1.0)] if 1 < robot <= 1 + seers else [] for robot in PLACES}
-    *_, (_, worlds) = stand(sights, 2.0, witnesses=witnesses)
+@pytest.mark.parametrize(
+    ("detectors", "witnesses", "shows"), [(1, 2, False), (2, 2, True), (2, 3, False), (1, 1, True)]
+)
+def test_an_unseen_obstacle_needs_enough_witnesses_and_relaying_adds_none(detectors, witnesses, shows):
+    detections = {robot: [(2.0, 1.0)] if 1 < robot <= 1 + detectors else [] for robot in POSES}
+    *_, (_, worlds) = stand(detections, 2.0, witnesses=witnesses)
     assert len(opponents(worlds[1])) == len(opponents(worlds[4])) == shows and len(opponents(worlds[2])) == 1
 
 
@@ -82,28 +92,30 @@ def test_a_false_obstacle_on_one_robot_never_reaches_the_others():
     for _ in squad.steps(20):
         # A shadow that lies beside the robot for a while.
         if round(squad.time / STEP) % 80 == 0:
-            squad.eyes[2].phantoms = [squad.match.scene(squad.time, 2).pose.transform_point(1.5, 0.5)]
-        for shadow in squad.eyes[2].phantoms:
+            squad.eyes[2].false_obstacles = [squad.match.scene(squad.time, 2).pose.transform_point(1.5, 0.5)]
+        for shadow in squad.eyes[2].false_obstacles:
             if np.hypot(*(squad.match.places(squad.time) - shadow).T).min() > 1.0:
-                shown = [r for r, w in squad.worlds.items() if any(math.dist(shadow, o[2:4]) < 0.3 for o in w.robots)]
+                shown = [
+                    r for r, w in squad.worlds.items() if any(math.dist(shadow, (o.x, o.y)) < 0.3 for o in w.robots)
+                ]
                 assert shown in ([], [2])
                 own += len(shown)
     assert own > 100
 
 
 def test_an_opponent_keeps_its_id_and_velocity_through_an_occlusion():
-    def sight(time):
+    def detected(time):
         return [] if 1.0 < time < 1.5 else [(0.0, time - 1.5)]
 
-    tracked = [(time, *opponents(worlds[2])) for time, worlds in stand({2: sight, 3: sight}, 2.5) if time > 0.8]
+    tracked = [(time, *opponents(worlds[2])) for time, worlds in stand({2: detected, 3: detected}, 2.5) if time > 0.8]
     assert len({robot.id for _, robot in tracked}) == 1
-    assert all(math.dist(r[2:4], (0, t - 1.5)) < 0.1 and math.dist(r[4:6], (0, 1)) < 0.15 for t, r in tracked)
+    assert all(math.dist((r.x, r.y), (0, t - 1.5)) < 0.1 and math.dist((r.vx, r.vy), (0, 1)) < 0.15 for t, r in tracked)
 
 
 def test_a_marker_tells_a_team_mate_from_the_opponent_beside_it_and_shows_a_silent_one():
-    x, y = PLACES[2][:2]
-    things = [(x, y + 0.2, Colour.MAGENTA), (x, y - 0.3, Colour.CYAN), (-3.0, -1.0, Colour.CYAN)]
-    *_, (_, worlds) = stand({1: things, 2: []})
+    x, y = POSES[2][:2]
+    objects = [(x, y + 0.2, Colour.MAGENTA), (x, y - 0.3, Colour.CYAN), (-3.0, -1.0, Colour.CYAN)]
+    *_, (_, worlds) = stand({1: objects, 2: []})
     assert worlds[1].obstacle_mates == (0, 2, 0)
     assert [robot.mate for robot in worlds[1].robots if robot.y < 0] == [True]
 
@@ -138,10 +150,10 @@ def test_a_blind_robot_still_has_the_teams_world():
 
 
 def test_the_ball_is_fused_by_uncertainty_with_its_velocity_and_one_wrong_ball_is_outvoted():
-    def sighting(robot, x, y, sigma, age=0.0):
-        return Report(0, robot, 0, 0.0, pose=PLACES[robot], ball=SeenBall(x, y, 2.0, 0.0, sigma, sigma, 0.2)), age
+    def detection(robot, x, y, sigma, age=0.0):
+        return Report(0, robot, 0, 0.0, pose=POSES[robot], ball=SeenBall(x, y, 2.0, 0.0, sigma, sigma, 0.2)), age
 
-    ball = fuse_ball([sighting(1, 0.3, 0, 0.3), sighting(2, -0.1, 0, 0.03, 0.05), sighting(4, 1.5, 4, 0.02)], 0.11)
+    ball = fuse_ball([detection(1, 0.3, 0, 0.3), detection(2, -0.1, 0, 0.03, 0.05), detection(4, 1.5, 4, 0.02)], 0.11)
     assert math.hypot(ball.x, ball.y) < 0.01 and ball.vx == pytest.approx(2) and ball.covariance[0, 0] < 0.04**2
 
 
@@ -164,7 +176,7 @@ def is_rolling(squad):
 
 @pytest.mark.parametrize(("count", "wrong"), [(3, [1]), (4, [3]), (5, [2]), (5, [1, 4])])
 @pytest.mark.parametrize("from_the_start", [True, False])
-def test_a_flipped_robot_is_right_again_within_two_seconds_and_drags_no_one(count, wrong, from_the_start):
+def test_a_flipped_robot_is_right_again_within_two_seconds_and_flips_no_other(count, wrong, from_the_start):
     squad = Squad(count).play(0 if from_the_start else 2)
     for robot in wrong:
         squad.eyes[robot].flipped = True
@@ -200,8 +212,8 @@ def test_a_side_borrowed_from_a_flipped_robot_does_not_outvote_a_right_one():
 
 
 def test_a_chance_match_with_the_twin_is_undone_by_what_does_not_match():
-    def report(robot, *things):
-        return on_field(Report(0, robot, 0, 0.0), view_from(robot, 0.0, *things))
+    def report(robot, *objects):
+        return report_of(Report(0, robot, 0, 0.0), view_from(robot, 0.0, *objects))
 
     mine = report(1, (-3.0, -2.0), (-2.0, -4.0), (-2.5, 1.0))
     assert agreement(mine, report(4, (3.0, 2.0)), 0.0, 0) < 0
@@ -213,12 +225,12 @@ def test_a_chance_match_with_the_twin_is_undone_by_what_does_not_match():
     [((0.9, 0.9, 0), (False, Side.BORROWED)), ((-0.9, 0, -0.9), (True, Side.BORROWED)), ((0.9, 0.4, 0), None),
      ((0.9, 0.95, -0.2), None)],
 )  # fmt: skip
-def test_an_ambiguous_robot_adds_up_glimpses_that_all_point_one_way(votes, verdict):
+def test_an_ambiguous_robot_sums_weak_evidence_that_all_points_one_way(votes, verdict):
     sides, mates = Sides(1), {robot: Report(0, robot, 0, 0.0, side=Side.KNOWN) for robot in (2, 3, 4)}
     for step in range(50):
         for robot, vote in zip(mates, votes, strict=True):
-            sides.weigh(robot, vote, step / 10)
-    assert sides.judge(Side.UNKNOWN, mates, 5.0) == verdict
+            sides.add_score(robot, vote, step / 10)
+    assert sides.vote(Side.UNKNOWN, mates, 5.0) == verdict
 
 
 def test_robots_that_all_lack_the_side_still_share():
@@ -226,7 +238,7 @@ def test_robots_that_all_lack_the_side_still_share():
     for robot, eye in squad.eyes.items():
         eye.ambiguous, eye.flipped = True, robot == 2
     assert squad.play(2).mates_of(1) == [2, 3] and not squad.corrections
-    assert math.dist(squad.worlds[1].robots[0][2:4], squad.match.places(squad.time)[1]) < 0.2
+    assert math.dist(position_of(squad.worlds[1].robots[0]), squad.match.places(squad.time)[1]) < 0.2
 
 
 @pytest.mark.parametrize("seconds", [2, 25])
@@ -247,7 +259,7 @@ def test_a_team_mates_clock_has_no_effect_even_when_it_steps(offset):
     )
     shifted.clocks[2] = 0.0
     for _ in shifted.steps(1):
-        assert math.dist(shifted.worlds[1].robots[0][2:4], shifted.match.places(shifted.time)[1]) < 0.2
+        assert math.dist(position_of(shifted.worlds[1].robots[0]), shifted.match.places(shifted.time)[1]) < 0.2
 
 
 def test_reports_are_no_older_after_their_senders_clock_has_jumped_again_and_again():
@@ -283,13 +295,13 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("said", FAULTS)
-def test_a_foreign_or_impossible_report_is_ignored_with_a_complaint(said):
-    usual, troubled = Squad(2).play(0.5), Squad(2).play(0.5)
-    for _ in troubled.steps(0.5):
-        troubled.fusions[1].receive(FAULTS[said](troubled.reports[2].twin()), troubled.time)
-    assert troubled.worlds[1].robots == usual.play(0.5).worlds[1].robots
-    assert said in troubled.fusions[1].inbox.complaints(troubled.time)[0]
+@pytest.mark.parametrize("complaint", FAULTS)
+def test_a_foreign_or_impossible_report_is_ignored_with_a_complaint(complaint):
+    usual, disturbed = Squad(2).play(0.5), Squad(2).play(0.5)
+    for _ in disturbed.steps(0.5):
+        disturbed.fusions[1].receive(FAULTS[complaint](disturbed.reports[2].twin()), disturbed.time)
+    assert disturbed.worlds[1].robots == usual.play(0.5).worlds[1].robots
+    assert complaint in disturbed.fusions[1].inbox.complaints(disturbed.time)[0]
 
 
 def test_reports_that_were_held_up_on_the_way_count_as_old():
@@ -310,7 +322,7 @@ def test_the_order_in_which_reports_arrive_does_not_matter(order):
             for index in indices:
                 fusion.receive(replace(reports[index], uptime=uptime * STEP), uptime * STEP)
             world = fusion.observe(RECORDED.views[1]._replace(stamp=uptime * STEP))
-        worlds.append((world.robots, world.ball[:6]))
+        worlds.append((world.robots, world.ball._replace(covariance=None)))
     assert worlds[0] == worlds[1] and len(worlds[0][0]) > 6
 
 
@@ -326,14 +338,15 @@ def test_a_corridor_is_blocked_by_opponents_but_not_by_team_mates():
 
 @given(lists(tuples(floats(-5, 2), floats(-4, 4)), max_size=6), randoms(use_true_random=True))
 def test_neither_order_nor_repeats_of_reports_change_the_world(opponents, random):
-    mates = {robot: TeamFusion(FIELD, robot) for robot in PLACES if robot != 1}
-    orderly, muddled = TeamFusion(FIELD, 1), TeamFusion(FIELD, 1)
+    mates = {robot: TeamFusion(FIELD, robot) for robot in POSES if robot != 1}
+    orderly, shuffled = TeamFusion(FIELD, 1), TeamFusion(FIELD, 1)
     for time in STEP * np.arange(4):
         for robot, fusion in mates.items():
             fusion.observe(view_from(robot, time, *opponents))
         reports = [fusion.report() for fusion in mates.values()]
-        for fusion, arrivals in ((orderly, reports), (muddled, random.sample(2 * reports, 2 * len(reports)))):
+        for fusion, arrivals in ((orderly, reports), (shuffled, random.sample(2 * reports, 2 * len(reports)))):
             for report in arrivals:
                 fusion.receive(report, time)
-        first, second = (fusion.observe(view_from(1, time, *opponents[:2])) for fusion in (orderly, muddled))
-        assert first.robots == second.robots != ()
+        first, second = (fusion.observe(view_from(1, time, *opponents[:2])) for fusion in (orderly, shuffled))
+        assert first.robots == second.robots
+    assert first.robots  # until its own tracks have ids, a robot that doubts the others' side has an empty world

@@ -15,7 +15,7 @@ from omnivision_ros.vision.colours import CYAN, MAGENTA
 
 STEP = 0.05
 OURS = {1: Pose(-3.0, 0.0, 0.0), 2: Pose(-2.0, 3.0, 1.0), 3: Pose(2.0, -3.0, -2.0)}
-TOUCHING = 0.55  # metres within which two things show as one obstacle
+TOUCHING = 0.55  # metres within which two objects show as one obstacle
 STANDING, DRIVING = [[0, 0, 0]], [[0, -1.5, -1.0], [12, 2.5, 1.5]]
 # The opponent's path and the referee's, as rows of time, x and y. The referee is gone after the last row.
 WALKS = {
@@ -28,33 +28,33 @@ WALKS = {
 }
 
 
-def sightings(pose, things, random):
-    """What a robot makes of things, each a place and a marker: it merges those that touch, and misses the hidden."""
+def detections(pose, objects, random):
+    """What a robot detects of objects (position and marker). It merges those that touch, and misses hidden ones."""
     seen = sorted(
-        ((complex(*pose.inverse().transform_point(*at)), marker) for at, marker in things), key=lambda t: abs(t[0])
+        ((complex(*pose.inverse().transform_point(*at)), marker) for at, marker in objects), key=lambda t: abs(t[0])
     )
     shown = []
-    for place, marker in seen:
-        if touched := [one for one in shown if abs(one[0] - place) < TOUCHING]:
-            touched[0][:] = (touched[0][0] + place) / 2, touched[0][1] or marker
-        elif not any((near / place).real > 0 and abs((near / place).imag * place) < 0.22 for near, _ in shown):
-            shown.append([place, marker])
+    for position, marker in seen:
+        if touched := [one for one in shown if abs(one[0] - position) < TOUCHING]:
+            touched[0][:] = (touched[0][0] + position) / 2, touched[0][1] or marker
+        elif not any((near / position).real > 0 and abs((near / position).imag * position) < 0.22 for near, _ in shown):
+            shown.append([position, marker])
     obstacles = []
-    for place, marker in shown:
-        sigmas = 0.03 + 0.003 * abs(place) ** 2, 0.02 + 0.005 * abs(place)
-        place += complex(*random.normal(0, sigmas)) * place / abs(place)
-        obstacles.append(Obstacle(place.real, place.imag, 0.45, *sigmas, marker * (random.random() < 0.7)))
+    for position, marker in shown:
+        sigmas = 0.03 + 0.003 * abs(position) ** 2, 0.02 + 0.005 * abs(position)
+        position += complex(*random.normal(0, sigmas)) * position / abs(position)
+        obstacles.append(Obstacle(position.real, position.imag, 0.45, *sigmas, marker * (random.random() < 0.7)))
     return obstacles
 
 
-def play(count, things_at, seconds, seed):
+def play(count, objects_at, seconds, seed):
     """Each step's time, and each robot's view and world."""
     fusions, random = {n: TeamFusion(FIELD, n) for n in range(1, count + 1)}, np.random.default_rng(seed)
     for time in np.arange(0, seconds, STEP).tolist():
         results = {}
         for number, fusion in fusions.items():
             mates = [(OURS[other][:2], CYAN) for other in fusions if other != number]
-            view = View(time, OURS[number], obstacles=sightings(OURS[number], mates + things_at(time), random))
+            view = View(time, OURS[number], obstacles=detections(OURS[number], mates + objects_at(time), random))
             results[number] = view, fusion.observe(view)
             report = fusion.report()
             for other in fusions.values():
@@ -62,30 +62,30 @@ def play(count, things_at, seconds, seed):
         yield time, results
 
 
-def ids_at(world, place):
-    return [robot.id for robot in world.robots if math.dist(robot[2:4], place) < 0.4]
+def ids_at(world, position):
+    return [robot.id for robot in world.robots if math.dist((robot.x, robot.y), position) < 0.4]
 
 
 def faults(walk, count, marker, seed):
     """What went wrong on any robot. On odd seeds the referee is seen first, and so has the older id."""
     opponent, referee = (np.array(path, float) for path in WALKS[walk])
-    gone, names, found = referee[-1, 0], set(), set()
+    gone, ids, found = referee[-1, 0], set(), set()
 
-    def things_at(time):
+    def objects_at(time):
         is_early = time < 0.3
         robots = [] if is_early and seed % 2 else [(along(opponent, time), marker)]
         return robots + ([] if time > gone or (is_early and not seed % 2) else [(along(referee, time), 0)])
 
-    for time, results in play(count, things_at, gone + 2, seed):
+    for time, results in play(count, objects_at, gone + 2, seed):
         here, there = along(opponent, time), along(referee, time)
         for _, world in results.values():
             others = [robot for robot in world.robots if robot.id >= 100]
-            names |= set(ids_at(world, here)) if 0.9 < time < 1.2 else set()
+            ids |= set(ids_at(world, here)) if 0.9 < time < 1.2 else set()
             if any(robot.mate for robot in others):
                 found.add("a stranger is a team-mate")
-            if 1.2 < time < gone and math.dist(here, there) > 1.5 and names & set(ids_at(world, there)):
+            if 1.2 < time < gone and math.dist(here, there) > 1.5 and ids & set(ids_at(world, there)):
                 found.add("the referee has the opponent's id")
-            if time > gone + 1.5 and (len(others) != 1 or set(ids_at(world, here)) != names):
+            if time > gone + 1.5 and (len(others) != 1 or set(ids_at(world, here)) != ids):
                 found.add("the opponent is not alone under its old id")
     return found
 
@@ -105,13 +105,15 @@ def test_an_opponent_with_no_marker_keeps_its_id_when_one_hides_the_other(walk):
 def test_a_referee_who_brushes_past_a_team_mate_is_not_taken_for_one(seed):
     referee = np.array([[0, -5, 2.55], [6, 1, 2.55]])
 
-    def things_at(time):
+    def objects_at(time):
         # Seen from afar, the team-mate's marker may show on the referee for a moment.
         return [(along(referee, time), CYAN * (3.7 < time < 3.9))]
 
-    for time, results in play(2, things_at, 6, seed):
+    for time, results in play(2, objects_at, 6, seed):
         (view, world), there = results[1], along(referee, time)
         assert [robot.id for robot in world.robots if robot.mate] in ([], [2])
         if math.dist(there, OURS[2][:2]) > 0.8:
-            places = [view.pose.transform_point(*obstacle[:2]) for obstacle in view.obstacles]
-            assert not any(m and math.dist(at, there) < 0.3 for at, m in zip(places, world.obstacle_mates, strict=True))
+            positions = [view.pose.transform_point(obstacle.x, obstacle.y) for obstacle in view.obstacles]
+            assert not any(
+                m and math.dist(at, there) < 0.3 for at, m in zip(positions, world.obstacle_mates, strict=True)
+            )
