@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from omnivision_ros import Frame, load_field, load_rig
-from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
+from omnivision_ros.calibration.field.calibrate import RigGuess, calibrate_field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.support.compiled import Array
 
@@ -33,23 +33,23 @@ def rendered(folder: Path) -> None:
     started, rig = time.process_time(), calibrate_field(frames, field, start).rig
     print(f"{folder.name}: {map_errors(rig, folder)} mm in {time.process_time() - started:.1f} s")
     print(f"  one frame: median {np.median(singles, axis=0)}, worst {np.max(singles, axis=0)}")
-    bare = calibrate_field(frames, field, Bare(start.viewpoint_height, start.robot_radius, 0.0))
+    bare = calibrate_field(frames, field, RigGuess(start.viewpoint_height, start.robot_radius, 0.0))
     print(f"  no rig: {map_errors(bare.rig, folder)}")
 
 
 def real(folder: Path) -> None:
     """The median distance of the other half's line points from the lines, with only their poses fitted."""
     frames, field, table = frames_in(folder), load_field(folder / "field.yaml"), load_rig(folder / "rig.yaml")
-    bare = Bare.of(table.viewpoint_height, table.robot_radius, None, None)
+    bare = RigGuess.of(table.viewpoint_height, table.robot_radius, None, None)
     whole, half = calibrate_field(frames, field, table).evidence, len(frames) // 2
-    assert len(whole.sightings) == len(frames)
+    assert len(whole.observations) == len(frames)
     pairs = (slice(0, None, 2), slice(1, None, 2)), (slice(half), slice(half, None))
     rows = []
     for used, held in itertools.chain.from_iterable(map(itertools.permutations, pairs)):
-        other = replace(whole, sightings=whole.sightings[held], poses=whole.poses[held])
+        other = replace(whole, observations=whole.observations[held], poses=whole.poses[held])
         measured = calibrate_field(frames[used], field, bare, measure_field=True)
         cases = [(other, table), (other, calibrate_field(frames[used], field, bare).rig)]
-        cases.append((replace(other, ground=measured.evidence.ground), measured.rig))
+        cases.append((replace(other, target=measured.evidence.target), measured.rig))
         errors = np.abs([lines.residuals(rig).metres for lines, rig in cases])
         rows.append(100 * np.median(errors[:, np.isfinite(errors).all(axis=0)], axis=1))  # of the same points
     old, new, best = np.mean(rows, axis=0)

@@ -16,8 +16,8 @@ from from_above import CYAN, HEIGHT_OPTIONS, Camera, field_frame, raised_grid_er
 
 from omnivision_ros.cli.main import main as omnivision
 from omnivision_ros.imaging.frame import Frame
+from omnivision_ros.overhead.pipeline import OverheadPipeline
 from omnivision_ros.overhead.settings import OverheadSettings
-from omnivision_ros.overhead.station import Station
 
 
 def set_errors(folder: Path, out: Path, *options: str) -> str:
@@ -36,7 +36,7 @@ def set_errors(folder: Path, out: Path, *options: str) -> str:
 
 def frame_time(folder: Path) -> float:
     """Milliseconds of processor time, which other work on the computer leaves alone."""
-    station = Station(OverheadSettings(f"{folder}/camera_info.yaml", points=f"{folder}/points.csv"), print)
+    station = OverheadPipeline(OverheadSettings(f"{folder}/camera_info.yaml", points=f"{folder}/points.csv"), print)
     times = []
     for path in sorted((folder / "frames").iterdir()):
         frame, started = Frame.from_bgr(cv2.imread(str(path))), time.process_time()

@@ -13,8 +13,8 @@ from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.ride import Motion, Suspension
 from omnivision_ros.simulation.scene_file import load_scene
+from omnivision_ros.simulation.suspension import Motion, Suspension
 from omnivision_ros.simulation.world import Simulation
 
 

@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 
-from bagging import image_message, odometry_message, packet_message, stamp_at, write_messages
+from bag_files import image_message, odometry_message, packet_message, stamp_at, write_messages
 from rtsp_server import serving
 from staging import FIELD, ON_DEMO, PERIOD, POSE, render
 from videos import H264, MJPEG, encode_video, encoded_packets, ffmpeg
@@ -28,7 +28,7 @@ from omnivision_ros.sources.source import Outage
 
 CLIP_FRAMES = 30  # frames, which are repeated
 LENGTH_RATIO = 10  # of the long recording to the short one
-MOST_GROWTH = 1.05  # the most that peak memory may grow by
+MAX_GROWTH = 1.05  # the most that peak memory may grow by
 RUNS = 5
 # The child reports its own peak: what `wait4` gives also counts the parent's memory at the fork.
 RUN_AND_PRINT_PEAK = (
@@ -90,7 +90,7 @@ def memory(frames: int) -> bool:
             short, long = (peak_megabytes(record(count), count) for count in (frames, LENGTH_RATIO * frames))
             ratios.append(long / short)
             print(f"{name:24}{short:8.1f}{long:8.1f}{ratios[-1]:8.3f}", flush=True)
-    return max(ratios) <= MOST_GROWTH
+    return max(ratios) <= MAX_GROWTH
 
 
 class BackgroundReader:

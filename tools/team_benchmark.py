@@ -10,7 +10,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 
-from teamwork import STEP, Camera, Squad, flight_errors, tally
+from teamwork import STEP, RenderedPerception, SimulatedTeam, flight_errors, tally
 from wifi.team import team_of
 
 
@@ -19,12 +19,12 @@ def _shown(figures: dict[str, float]) -> str:
 
 
 def simulation() -> None:
-    squad = Squad(seconds=600.0, seed=1).play(1)
+    squad = SimulatedTeam(seconds=600.0, seed=1).play(1)
     print(f"ten minutes: {_shown(tally(squad, 599))}; flips {len(squad.corrections)}")
     for count in (3, 5):
         delays, dragged = [], 0
         for trial in range(30):
-            squad, wrong = Squad(count, seed=trial % 3, start=3.0 * trial).play(1), 1 + trial % count
+            squad, wrong = SimulatedTeam(count, seed=trial % 3, start=3.0 * trial).play(1), 1 + trial % count
             squad.eyes[wrong].flipped = True
             delays.append(STEP * (1 + next((i for i, _ in enumerate(squad.steps(10)) if not squad.flipped()), 200)))
             dragged += set(squad.play(1).corrections) > {wrong}
@@ -34,7 +34,7 @@ def simulation() -> None:
 
 
 def flights() -> None:
-    errors = flight_errors(Squad(3, eye=Camera), 60)
+    errors = flight_errors(SimulatedTeam(3, eye=RenderedPerception), 60)
     print(
         f"in the air, rendered: median {np.median(errors):.3f} m; {(errors < 0.13).mean():.0%} of {len(errors)} in 0.13"
     )

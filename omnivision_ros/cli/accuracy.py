@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
+from omnivision_ros.calibration.field.calibrate import RigGuess, calibrate_field
 from omnivision_ros.evaluation.accuracy.scenes import Sample, Scenes
 from omnivision_ros.evaluation.accuracy.score import HEADING, Score
 from omnivision_ros.geometry.field_file import load_field
@@ -32,7 +32,7 @@ def main(arguments: Namespace) -> None:
         scenes = Scenes(exact, field, arguments.seed)
         height = round(exact.viewpoint_height, 2)  # as a tape measure gives it
         frames = scenes.turn_on_the_spot(_CALIBRATION_FRAMES)
-        calibrated = calibrate_field(frames, field, Bare.of(height, None, None, None)).rig
+        calibrated = calibrate_field(frames, field, RigGuess.of(height, None, None, None)).rig
         sets = {
             "stills, tidy hall": [[sample] for sample in scenes.stills(arguments.frames, is_crowded=False)],
             "stills, crowded hall": [[sample] for sample in scenes.stills(arguments.frames, is_crowded=True)],

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import cv2
 
+from omnivision_ros.calibration.chessboard.board_views import MAX_VIEWS, BoardViews
 from omnivision_ros.calibration.chessboard.corners import Board
 from omnivision_ros.calibration.chessboard.lens_fit import fit_lens
 from omnivision_ros.calibration.chessboard.mirror_fit import fit_mirror
-from omnivision_ros.calibration.chessboard.survey import MOST_VIEWS, Survey
 from omnivision_ros.calibration.lens import load_mirror_rig, save_camera_info, with_lens
 from omnivision_ros.cli.mounting import mounting_of, print_assumptions, refuse_mounting
 from omnivision_ros.cli.options import split_settings
@@ -35,13 +35,13 @@ def _open(arguments: Namespace, rig: MirrorRig | None) -> Source:
     return open_source(arguments.input, settings, rig, None)
 
 
-def _gather(source: Source, survey: Survey, notes: list[str]) -> None:
+def _gather(source: Source, board_views: BoardViews, notes: list[str]) -> None:
     is_stills, due = isinstance(source, Images), -math.inf
     stride = 1 if is_stills else math.ceil((source.length or 1) / _MAX_FRAMES)
     index = -1
     with closing(source.events()) as events:
         for event in events:
-            if isinstance(event, Outage) and not survey.frames:
+            if isinstance(event, Outage) and not board_views.frames:
                 raise InputError(event.reason)
             if isinstance(event, Dropped | Notice | Outage):
                 notes.append(event[0])
@@ -53,37 +53,39 @@ def _gather(source: Source, survey: Survey, notes: list[str]) -> None:
             except InputError as error:
                 notes.append(f"{name}: {error}")
                 continue
-            is_new = survey.add(name, grey)
+            is_new = board_views.add(name, grey)
             if sys.stderr.isatty() and not source.is_live:
-                print(f"{name}: {len(survey.views)} views so far", file=sys.stderr)
+                print(f"{name}: {len(board_views.views)} views so far", file=sys.stderr)
             if is_new and source.is_live:
                 due = event.stamp + _LIVE_PAUSE
-                print(f"view {len(survey.views)} of {MOST_VIEWS}; move the board, or end with Ctrl-C", file=sys.stderr)
-                if len(survey.views) == MOST_VIEWS:
+                print(
+                    f"view {len(board_views.views)} of {MAX_VIEWS}; move the board, or end with Ctrl-C", file=sys.stderr
+                )
+                if len(board_views.views) == MAX_VIEWS:
                     return
 
 
-def _survey(arguments: Namespace, rig: MirrorRig | None, notes: list[str]) -> Survey:
+def _collect_views(arguments: Namespace, rig: MirrorRig | None, notes: list[str]) -> BoardViews:
     columns, rows = arguments.board
-    source, survey = _open(arguments, rig), Survey(Board(columns, rows, arguments.square))
+    source, board_views = _open(arguments, rig), BoardViews(Board(columns, rows, arguments.square))
     try:
         with naming(arguments.input):
-            _gather(source, survey, notes)
+            _gather(source, board_views, notes)
     except KeyboardInterrupt:
         if not source.is_live:
             raise
-    if not survey.frames:
+    if not board_views.frames:
         raise InputError(notes[0] if notes else f"{arguments.input}: gave no frames")
-    return survey
+    return board_views
 
 
 def _listed(names: list[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
-def _print_notes(survey: Survey, notes: list[str]) -> None:
-    missed = [f"no whole board in {_listed(survey.missed)}"] if survey.missed else []
-    repeats = [f"{survey.repeats} frames repeat a view"] if survey.repeats else []
+def _print_notes(board_views: BoardViews, notes: list[str]) -> None:
+    missed = [f"no whole board in {_listed(board_views.missed)}"] if board_views.missed else []
+    repeats = [f"{board_views.repeats} frames repeat a view"] if board_views.repeats else []
     for note in missed + repeats + list(dict.fromkeys(notes))[-10:]:
         print(f"note: {note}")
 
@@ -91,40 +93,42 @@ def _print_notes(survey: Survey, notes: list[str]) -> None:
 def _calibrate_lens(arguments: Namespace) -> None:
     refuse_mounting(arguments)
     rig, notes = load_mirror_rig(arguments.rig) if arguments.rig else None, list[str]()
-    survey = _survey(arguments, rig, notes)
+    board_views = _collect_views(arguments, rig, notes)
     with naming(arguments.input):
-        lens, fit = fit_lens(survey)
-        rig = rig and with_lens(rig, lens, survey.size)
+        lens, fit = fit_lens(board_views)
+        rig = rig and with_lens(rig, lens, board_views.size)
     if rig:
         save_rig(rig, arguments.out, fit)
     else:
-        save_camera_info(lens, survey.size, arguments.out)
-    print(f"{arguments.out}: {fit.views} views of {survey.frames} frames, {fit.rms_px:.2f} px RMS")
+        save_camera_info(lens, board_views.size, arguments.out)
+    print(f"{arguments.out}: {fit.views} views of {board_views.frames} frames, {fit.rms_px:.2f} px RMS")
     print(
         f"fx {lens.fx:.1f}, fy {lens.fy:.1f}, centre ({lens.cx:.2f}, {lens.cy:.2f}), k1 {lens.k1:.4f}, k2 {lens.k2:.4f}"
     )
-    _print_notes(survey, notes)
+    _print_notes(board_views, notes)
 
 
 def _calibrate_mirror(arguments: Namespace) -> None:
     if arguments.rig:
         raise InputError("--rig takes the result of --lens; views through the mirror make a rig of their own")
     mounting, notes = mounting_of(arguments), list[str]()
-    survey = _survey(arguments, None, notes)
+    board_views = _collect_views(arguments, None, notes)
     with naming(arguments.input):
-        result = fit_mirror(survey)
-    save_rig(mounting.central_rig(result.optics, survey.size), arguments.out, result.fit)
+        result = fit_mirror(board_views)
+    save_rig(mounting.central_rig(result.optics, board_views.size), arguments.out, result.fit)
     (rms, views), (u, v) = result.fit, result.optics.centre
-    print(f"{arguments.out}: {views} views of {survey.frames} frames, {rms:.2f} px RMS, centre ({u:.2f}, {v:.2f})")
+    print(f"{arguments.out}: {views} views of {board_views.frames} frames, {rms:.2f} px RMS, centre ({u:.2f}, {v:.2f})")
     near, far = map(mounting.floor_distance, result.angles)
     print(f"The boards cover the floor from {near} to {far}; the rest is extrapolated.")
     if result.rejected:
         notes.append(f"left out, as they disagree with the other views: {_listed(result.rejected)}")
-    if result.strays:
-        notes.append(f"{result.strays} hidden or blurred corners were left out")
+    if result.outliers:
+        notes.append(f"{result.outliers} hidden or blurred corners were left out")
     if result.widest_gap > _MAX_BEARING_GAP:
-        notes.append(f"no board lies in {math.degrees(result.widest_gap):.0f} degrees of bearing: the centre is unsure")
-    _print_notes(survey, notes)
+        notes.append(
+            f"no board lies in {math.degrees(result.widest_gap):.0f} degrees of bearing: the centre is uncertain"
+        )
+    _print_notes(board_views, notes)
     print_assumptions(arguments, mounting)
 
 

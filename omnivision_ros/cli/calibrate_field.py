@@ -5,7 +5,7 @@ from argparse import Namespace
 from contextlib import closing, suppress
 from pathlib import Path
 
-from omnivision_ros.calibration.field.calibrate import Bare, Calibration, calibrate_field
+from omnivision_ros.calibration.field.calibrate import Calibration, RigGuess, calibrate_field
 from omnivision_ros.calibration.field.field_writer import measured_text
 from omnivision_ros.calibration.field.refusal import LEGEND, CalibrationError
 from omnivision_ros.cli.options import split_settings
@@ -104,12 +104,12 @@ def main(arguments: Namespace) -> None:
         check_writable(path)
     source = open_source(arguments.input, source_settings, rig, field)
     frames, odometry = _recording(source, source.is_live or arguments.input == SIMULATOR)
-    start = rig or Bare.of(*mounting)
+    start = rig or RigGuess.of(*mounting)
     try:
         with announcing_compilation(print):
             calibration = calibrate_field(
                 frames, field, start, settings, odometry=odometry, measure_field=bool(arguments.out_field),
-                tell=lambda step: print(f"{step} ...", flush=True),
+                on_progress=lambda step: print(f"{step} ...", flush=True),
             )  # fmt: skip
     except CalibrationError as error:
         raise _with_picture(error, arguments.input, arguments.out) from None
@@ -117,6 +117,6 @@ def main(arguments: Namespace) -> None:
         with naming(arguments.input):
             raise
     print("\n".join(calibration.report))
-    if isinstance(start, Bare) and arguments.robot_radius is None:
+    if isinstance(start, RigGuess) and arguments.robot_radius is None:
         print(f"Assumed: --robot-radius {start.robot_radius:g}")
     _save(calibration, arguments)

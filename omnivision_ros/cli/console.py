@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from omnivision_ros.cli.options import parse_settings
 from omnivision_ros.console.colour_draft import ColourDraft
-from omnivision_ros.console.desk import Desk
+from omnivision_ros.console.controller import Controller
 from omnivision_ros.console.feed import Feed
 from omnivision_ros.console.field_choice import FieldChoice
-from omnivision_ros.console.played_feed import PlayedFeed
+from omnivision_ros.console.pipeline_feed import PipelineFeed
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.console.server import Server, listen
 from omnivision_ros.geometry.pose import Pose
@@ -47,7 +47,7 @@ def _robot_feed(arguments: Namespace, topics: _TopicSettings) -> Feed:
     return RobotFeed(arguments.input.partition(":")[2], topics.image_topic)
 
 
-def _played_feed(
+def _pipeline_feed(
     arguments: Namespace, rig: Rig | None, fields: FieldChoice, camera: SourceSettings, values: dict[str, str]
 ) -> Feed:
     field = fields.field
@@ -60,7 +60,7 @@ def _played_feed(
     frame = read_frame(source)
     with naming(source.name):
         check_frame(frame, rig or frame)
-    feed = PlayedFeed(source, rig, field, values, start)
+    feed = PipelineFeed(source, rig, field, values, start)
     feed.name = arguments.input
     return feed
 
@@ -80,11 +80,11 @@ def main(arguments: Namespace) -> None:
             feed = (
                 _robot_feed(arguments, topics)
                 if is_robot
-                else _played_feed(arguments, rigs.rig, fields, camera, values)
+                else _pipeline_feed(arguments, rigs.rig, fields, camera, values)
             )
             stack.callback(feed.close)
-            desk = stack.enter_context(closing(Desk(feed, fields, rigs, paints)))
-        server = Server(desk, listener)
+            controller = stack.enter_context(closing(Controller(feed, fields, rigs, paints)))
+        server = Server(controller, listener)
         asyncio.run(server.serve(lambda: print(f"Open {server.url} in a browser. Ctrl-C ends it.", flush=True)))
     for name, draft in (("rig", rigs), ("colours", paints)):
         if draft.is_changed:

@@ -20,7 +20,7 @@ def _summary(design: Design) -> str:
     return (
         f"mirror: {2e3 * outline[-1, 0]:.1f} mm across and {1e3 * outline[-1, 1]:.1f} mm deep, "
         f"for a focal length of {design.rig.camera.fx:.1f} px\n"
-        f"isometric part: {100 * proof.metres_a_pixel:.2f} cm a pixel out to {wanted.isometric_range:g} m, "
+        f"isometric part: {100 * proof.metres_per_pixel:.2f} cm a pixel out to {wanted.isometric_range:g} m, "
         f"linear within {100 * proof.nonlinearity:.4f} %\n"
         f"constant curvature: sees {proof.far_height:.3f} m high at {wanted.far_range:g} m\n"
         f"flat ring: {proof.ring[0]:.3f} to {proof.ring[1]:.3f} m, at {100 * ring_resolution(design):.2f} cm a pixel"

@@ -85,7 +85,7 @@ def annotate(views: Views, frame: Frame, result: Result) -> Array:
     estimate, ball = result.estimate, result.readings.ball
     pose, ambiguous = (estimate.pose, estimate.ambiguous) if estimate else (None, False)
     obstacles = [obstacle[:2] for obstacle in result.obstacles]
-    return views.both(
+    return views.side_by_side(
         frame.bgr(), result.features, pose, ambiguous, ball[:2] if ball else None, obstacles, result.motion
     )
 

@@ -10,10 +10,10 @@ from typing import Any
 from omnivision_ros.cli.options import split_settings
 from omnivision_ros.cli.outputs import STANDARD_OUTPUT, JsonLines, Pictures, rounded
 from omnivision_ros.imaging.frame import Frame
-from omnivision_ros.overhead.finder import Sighting, Sightings
+from omnivision_ros.overhead.finder import Detection, Detections
 from omnivision_ros.overhead.picture import annotate
+from omnivision_ros.overhead.pipeline import OverheadPipeline
 from omnivision_ros.overhead.settings import OverheadSettings
-from omnivision_ros.overhead.station import Station
 from omnivision_ros.sources.opening import SourceSettings, open_source
 from omnivision_ros.sources.source import Dropped, Event, Notice, Outage
 from omnivision_ros.support.compiled import announcing_compilation
@@ -21,16 +21,16 @@ from omnivision_ros.support.errors import InputError, naming
 from omnivision_ros.support.settings import assign
 from omnivision_ros.support.storage import refuse_to_overwrite
 
-_NOTHING = Sightings([], [], [], None)
+_NOTHING = Detections([], [], [], None)
 
 
-def _where(thing: Sighting) -> dict[str, Any]:
+def _where(thing: Detection) -> dict[str, Any]:
     place = rounded(x=thing.position[0], y=thing.position[1]) if thing.position else {}
     heading = {} if thing.yaw is None else rounded(yaw=thing.yaw)
     return place | heading | {"u": round(thing.u, 2), "v": round(thing.v, 2)}
 
 
-def _record(index: int, seen: Sightings) -> dict[str, Any]:
+def _record(index: int, seen: Detections) -> dict[str, Any]:
     return {
         "frame": index,
         "robots": [{"team": robot.colour, "id": robot.id} | _where(robot) for robot in seen.robots],
@@ -58,8 +58,8 @@ class _Run:
         inputs = [arguments.input, *settings.files]
         inputs += [Path(arguments.input).parent] * bool(arguments.save_frames and Path(arguments.input).stem.isdigit())
         refuse_to_overwrite(inputs, filter(None, [arguments.jsonl, arguments.save_frames]))
-        self._station = Station(settings, self._notes.append)
-        if camera := self._station.finder.camera:
+        self._pipeline = OverheadPipeline(settings, self._notes.append)
+        if camera := self._pipeline.finder.camera:
             source_settings.width, source_settings.height = (
                 source_settings.width or camera.size[0],
                 source_settings.height or camera.size[1],
@@ -86,7 +86,7 @@ class _Run:
         while self.read and self._notes:
             self.say(self._notes.pop(0))
 
-    def _write(self, seen: Sightings, **more: object) -> None:
+    def _write(self, seen: Detections, **more: object) -> None:
         if self._lines:
             self._lines.write(_record(self.frames, seen) | more)
         self.frames += 1
@@ -102,11 +102,11 @@ class _Run:
                 frame = frame.decoded()
         except InputError as error:
             return self._drop(str(error))
-        self._station.calibrate((frame.width, frame.height))
+        self._pipeline.calibrate((frame.width, frame.height))
         started = time.perf_counter()
         try:
             with naming(self.source.name):
-                seen = self._station.process(frame)
+                seen = self._pipeline.process(frame)
         except InputError as error:
             if not self.read:
                 raise
@@ -114,7 +114,7 @@ class _Run:
             return self._write(_NOTHING, error=str(error))
         ms = round(1e3 * (time.perf_counter() - started), 3)
         if self._pictures:
-            picture = annotate(frame.bgr(), seen, self._station.finder.camera, self._station.points)
+            picture = annotate(frame.bgr(), seen, self._pipeline.finder.camera, self._pipeline.points)
             self._pictures.write(self.frames, frame.stamp, picture)
         self.read, self._balls = self.read + 1, self._balls + bool(seen.ball)
         self._robots, self._unidentified = self._robots + len(seen.robots), self._unidentified + len(seen.unidentified)

@@ -14,7 +14,8 @@ from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.simulation.cube_map import CubeMap, read_faces
 from omnivision_ros.simulation.motion import driven
 from omnivision_ros.simulation.scene_file import load_scene
-from omnivision_ros.simulation.world import Script, Simulation
+from omnivision_ros.simulation.script import Script
+from omnivision_ros.simulation.world import Simulation
 from omnivision_ros.support.compiled import Array, announcing_compilation
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.support.storage import refuse_to_overwrite, write_image

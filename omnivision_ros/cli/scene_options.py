@@ -3,9 +3,9 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from omnivision_ros.simulation.ride import Suspension
 from omnivision_ros.simulation.scene_file import outlasts_frame
-from omnivision_ros.simulation.world import Script
+from omnivision_ros.simulation.script import Script
+from omnivision_ros.simulation.suspension import Suspension
 from omnivision_ros.support.errors import InputError
 
 _SHUTTER = "readout", "exposure"

@@ -24,7 +24,7 @@ from omnivision_ros.support.errors import InputError, naming
 from omnivision_ros.support.storage import refuse_to_overwrite
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.team.own_view import View
-from omnivision_ros.team.report import MOST_ROBOTS
+from omnivision_ros.team.report import MAX_ROBOTS
 from omnivision_ros.team.settings import TeamSettings
 from omnivision_ros.team.world import World
 from omnivision_ros.vision.segmenter import check_frame
@@ -121,8 +121,8 @@ def _play(members: list[_Member], report: Report) -> Iterator[dict[str, Any]]:
 
 def main(arguments: Namespace) -> None:
     names, rigs, field = arguments.inputs, arguments.rig, load_field(arguments.field)
-    if len(names) > MOST_ROBOTS:
-        raise InputError(f"a team has at most {MOST_ROBOTS} robots, not {len(names)}")
+    if len(names) > MAX_ROBOTS:
+        raise InputError(f"a team has at most {MAX_ROBOTS} robots, not {len(names)}")
     if len(rigs) not in (1, len(names)):
         raise InputError(f"give --rig once, or once for each of the {len(names)} inputs, not {len(rigs)} times")
     starts = _starts(arguments.start, len(names), field)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from omnivision_ros.calibration.field import MOST_FRAMES
-from omnivision_ros.calibration.field.calibrate import Bare, Calibration, calibrate_field
+from omnivision_ros.calibration.field import MAX_FRAMES
+from omnivision_ros.calibration.field.calibrate import Calibration, RigGuess, calibrate_field
 from omnivision_ros.calibration.field.refusal import CalibrationError
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.geometry.field import Field
@@ -24,7 +24,7 @@ _FRAME_SPACING = 0.7  # seconds between kept frames, so that they show different
 class Calibrator:
     def __init__(self, draft: RigDraft) -> None:
         self._draft = draft
-        self.frames: deque[Frame] = deque(maxlen=MOST_FRAMES)
+        self.frames: deque[Frame] = deque(maxlen=MAX_FRAMES)
         self.report: list[str] = []
         self.progress = ""
         self.picture: Array | None = None  # shows what a calibration saw, if it was refused
@@ -47,12 +47,12 @@ class Calibrator:
         """Start from the draft rig, or from nothing but the mirror's `height` in metres if that is given."""
         if not self.frames:
             raise InputError("there is no frame to calibrate from yet")
-        start: Rig | Bare
+        start: Rig | RigGuess
         if height is None:
             start = self._draft.required()
         else:
             robot_radius = self._draft.rig.robot_radius if self._draft.rig else None
-            start = Bare.of(height, robot_radius, None, None)
+            start = RigGuess.of(height, robot_radius, None, None)
         self.clear_report()
         settings = SegmentationSettings(colours=str(colour_file) if colour_file and colour_file.exists() else "")
         frames = sorted(self.frames, key=lambda frame: frame.stamp)  # a recording may have looped
@@ -62,14 +62,14 @@ class Calibrator:
         self,
         frames: list[Frame],
         field: Field,
-        start: Rig | Bare,
+        start: Rig | RigGuess,
         settings: SegmentationSettings,
         odometry: list[Odometry],
     ) -> tuple[Calibration, bool]:
         """Also return whether to adopt the result. Beating a bad trim is not enough: it must beat the saved rig too."""
         saved = self._draft.saved
-        result = calibrate_field(frames, field, start, settings, odometry=odometry, tell=self._set_progress)
-        if isinstance(start, Bare):
+        result = calibrate_field(frames, field, start, settings, odometry=odometry, on_progress=self._set_progress)
+        if isinstance(start, RigGuess):
             return result, True
         return result, result.is_better and (saved is None or saved is start or result.beats(saved))
 

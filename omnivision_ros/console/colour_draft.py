@@ -12,7 +12,7 @@ from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.colour_file import load_colours, save_colours
 from omnivision_ros.vision.trained_colours import LABELS, TrainedColours
 
-_MOST_FRAMES = 20  # with unsaved strokes; each new stroke trains on all of them again, so more would be slow
+_MAX_FRAMES = 20  # with unsaved strokes; each new stroke trains on all of them again, so more would be slow
 
 
 class Stroke(NamedTuple):
@@ -40,8 +40,8 @@ class ColourDraft(Draft):
     def paint(self, stroke: Stroke) -> None:
         if stroke.colour not in LABELS:
             raise InputError(f"there is no class called {stroke.colour!r}")
-        if len({each.frame for each in (*self._strokes, stroke)}) > _MOST_FRAMES:
-            raise InputError(f"{_MOST_FRAMES} frames are painted; save before painting more")
+        if len({each.frame for each in (*self._strokes, stroke)}) > _MAX_FRAMES:
+            raise InputError(f"{_MAX_FRAMES} frames are painted; save before painting more")
         self._train([*self._strokes, stroke])
 
     def undo(self) -> None:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from omnivision_ros.drawing.views import Place
+from omnivision_ros.drawing.views import Point
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.odometry import Odometry
@@ -22,7 +22,7 @@ OK, WARN, ERROR = "ok", "warn", "error"
 _ODOMETRY_KEPT = 6000  # a minute at 100 Hz
 
 
-class Other(NamedTuple):
+class TeamRobot(NamedTuple):
     """A team-mate or an opponent in the team's world model, in the field frame."""
 
     number: int
@@ -31,24 +31,24 @@ class Other(NamedTuple):
     y: float
 
 
-class TeamPicture(NamedTuple):
+class TeamState(NamedTuple):
     """The team's world model, in the field frame."""
 
-    robots: Sequence[Other] = ()
-    ball: Place | None = None
+    robots: Sequence[TeamRobot] = ()
+    ball: Point | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sight:
+class Snapshot:
     """A frame, perhaps still compressed, and what was found in it. Ball and obstacles are in the robot frame."""
 
     frame: Frame
     features: Features | None = None
     pose: Pose | None = None
     ambiguous: bool = False
-    ball: Place | None = None
-    obstacles: Sequence[Place] = ()
-    team: TeamPicture = dataclasses.field(default_factory=TeamPicture)
+    ball: Point | None = None
+    obstacles: Sequence[Point] = ()
+    team: TeamState = dataclasses.field(default_factory=TeamState)
     rig: Rig | None = None  # the rig with which the results were found; None stands for the saved one
     has_moved: bool = False  # whether the mirror is no longer where that rig puts it
     position: int | None = None  # the frame's number in a recording, counted from 0
@@ -75,16 +75,16 @@ class Feed(ABC):
     is_robot = False  # whether the results come from running nodes, which know only the saved files
 
     def __init__(self) -> None:
-        self.paused_on: Sight | None = None
-        self._latest: Sight | None = None
+        self.paused_on: Snapshot | None = None
+        self._latest: Snapshot | None = None
         self._is_stepping = False
         self.odometry: deque[Odometry] = deque(maxlen=_ODOMETRY_KEPT)
 
     @property
-    def snapshot(self) -> Sight | None:
+    def snapshot(self) -> Snapshot | None:
         return self.paused_on or self._latest
 
-    def pause_on(self, snapshot: Sight | None) -> None:
+    def pause_on(self, snapshot: Snapshot | None) -> None:
         """Stay on this snapshot. None resumes play."""
         self.paused_on = snapshot
         self._is_stepping = False
@@ -93,7 +93,7 @@ class Feed(ABC):
         """While paused, move on to the next frame."""
         self._is_stepping = self.paused_on is not None
 
-    def _offer(self, snapshot: Sight) -> None:
+    def _set_latest(self, snapshot: Snapshot) -> None:
         self._latest = snapshot
         if self._is_stepping:
             self.paused_on = snapshot

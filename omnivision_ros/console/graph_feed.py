@@ -18,7 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_namespace import validate_namespace
 from rclpy.validate_topic_name import validate_topic_name
 
-from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Other, Sight, TeamPicture
+from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Snapshot, TeamRobot, TeamState
 from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.packer import Message, pose_of, stamp_of
@@ -34,27 +34,32 @@ _MAX_NODES, _MAX_TEXT = 40, 300  # rows and characters, so that no stranger on /
 _LEVELS = {b"\0": OK, b"\1": WARN}
 
 
-def _team_picture(world: Message) -> TeamPicture:
-    robots = [Other(robot.id, robot.mate, robot.position.x, robot.position.y) for robot in world.robots]
+def _team_picture(world: Message) -> TeamState:
+    robots = [TeamRobot(robot.id, robot.mate, robot.position.x, robot.position.y) for robot in world.robots]
     ball = world.ball.position.x, world.ball.position.y
     is_known = world.ball.known and math.isfinite(sum(ball))
-    return TeamPicture([robot for robot in robots if math.isfinite(robot.x + robot.y)], ball if is_known else None)
+    return TeamState([robot for robot in robots if math.isfinite(robot.x + robot.y)], ball if is_known else None)
 
 
 class _Watcher(Node):
     """Joins each image with its results. It has `bus` and `drop` for the sake of `ImageSubscriber`."""
 
     def __init__(
-        self, context: Any, namespace: str, image_topic: str, offer: Callable[[Sight], None], odometry: deque[Odometry]
+        self,
+        context: Any,
+        namespace: str,
+        image_topic: str,
+        offer: Callable[[Snapshot], None],
+        odometry: deque[Odometry],
     ) -> None:
         remap = ["--ros-args", "-r", f"{TOPIC}:={image_topic}"]
         options = {"enable_rosout": False, "start_parameter_services": False}
         super().__init__(f"console_{os.getpid()}", context=context, namespace=namespace, cli_args=remap, **options)
-        self.bus, self._offer = Bus(), offer
+        self.bus, self._set_latest = Bus(), offer
         self._image_topic, self._prefix = self.resolve_topic_name(TOPIC), namespace.strip("/")
         self._join = ImageJoin()
         self._reports: dict[str, tuple[float, Health]] = {}
-        self._team, self._fault = (-math.inf, TeamPicture()), (-math.inf, "")
+        self._team, self._fault = (-math.inf, TeamState()), (-math.inf, "")
         self._image_time = self._join_time = time.monotonic()
         for topic, (kind, unpack) in DRAWN.items():
             subscribe(self, topic, kind, unpack, functools.partial(self._collect, topic), 5)
@@ -90,19 +95,19 @@ class _Watcher(Node):
         now = time.monotonic()
         if topic == FRAME:
             self._image_time = now
-        if self._join.collect(topic, stamp, value, self._images.intake.restamped):
+        if self._join.collect(topic, stamp, value, self._images.preprocessor.restamped):
             self._join_time = now
-            self._offer(self._sight(self._join.pop(stamp)))
+            self._set_latest(self._snapshot(self._join.pop(stamp)))
         elif topic == FRAME and now - self._join_time > _TIMEOUT:  # a node is missing; the frame before has the rest
             earlier = [other for other in self._join.values_of(FRAME) if other != stamp]
-            self._offer(self._sight(self._join[earlier[-1] if earlier else stamp]))
+            self._set_latest(self._snapshot(self._join[earlier[-1] if earlier else stamp]))
 
-    def _sight(self, parts: dict[str, Any]) -> Sight:
+    def _snapshot(self, parts: dict[str, Any]) -> Snapshot:
         status, ball = parts.get("pose_status"), parts["ball"].ball if "ball" in parts else None
         pose, ambiguous = (status.pose, status.ambiguous) if status else (None, False)
         obstacles = [obstacle[:2] for obstacle in parts.get("obstacles", ())]
-        team = self._team[1] if time.monotonic() - self._team[0] < _SILENCE else TeamPicture()
-        return Sight(parts[FRAME], parts.get("features"), pose, ambiguous, ball and ball[:2], obstacles, team)
+        team = self._team[1] if time.monotonic() - self._team[0] < _SILENCE else TeamState()
+        return Snapshot(parts[FRAME], parts.get("features"), pose, ambiguous, ball and ball[:2], obstacles, team)
 
     def _on_report(self, report: Message) -> None:
         for status in report.status:
@@ -159,7 +164,7 @@ class RobotFeed(Feed):
     def _spin(self) -> None:
         executor = SingleThreadedExecutor(context=self._context)
         self._watcher = watcher = _Watcher(
-            self._context, self._namespace, self._image_topic, self._offer, self.odometry
+            self._context, self._namespace, self._image_topic, self._set_latest, self.odometry
         )
         executor.add_node(watcher)
         try:

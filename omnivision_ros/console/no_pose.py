@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from omnivision_ros.console.feed import Sight
+from omnivision_ros.console.feed import Snapshot
 
 _FEW_POINTS = 40  # on lines and walls; fewer seldom make up the separate pieces that a pose needs
 # Almost no carpet shows if less than this share of the bearings is clear for this many robot radii.
@@ -10,7 +10,7 @@ _LITTLE_CARPET = 0.25
 _CLEAR_RADII = 3
 
 
-def likely_cause(snapshot: Sight, robot_radius: float) -> str:
+def likely_cause(snapshot: Snapshot, robot_radius: float) -> str:
     features = snapshot.features
     if features is None:
         return "no results arrive for this image"

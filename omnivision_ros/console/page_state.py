@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from omnivision_ros.console.draft import Draft
-from omnivision_ros.console.feed import Feed, Sight
+from omnivision_ros.console.feed import Feed, Snapshot
 from omnivision_ros.console.field_choice import FieldChoice
 from omnivision_ros.console.no_pose import likely_cause
 from omnivision_ros.console.trim import KNOBS
@@ -72,7 +72,7 @@ def describe_setup(feed: Feed, fields: FieldChoice, rig: Rig | None) -> dict[str
     }
 
 
-def describe_snapshot(snapshot: Sight, is_paused: bool, rig: Rig | None) -> dict[str, Any]:
+def describe_snapshot(snapshot: Snapshot, is_paused: bool, rig: Rig | None) -> dict[str, Any]:
     return {
         "is_stale": not is_paused and time.monotonic() - snapshot.arrived > _STALE_AFTER,
         "pose": snapshot.pose and snapshot.pose._asdict(),

@@ -20,7 +20,7 @@ from omnivision_ros.support.storage import user_path
 
 _YAML_SUFFIXES = (".yaml", ".yml")  # a name that ends so and does not exist is a new file, and not a preset
 _POINTING_SIGMA = math.radians(1)  # the uncertainty of a front that is set by a click
-_LEAST_USABLE = 0.02  # share of the image that the mask must leave, so that one stroke cannot blind the robot
+_MIN_USABLE = 0.02  # share of the image that the mask must leave, so that one stroke cannot blind the robot
 
 
 class RigDraft(Draft):
@@ -80,7 +80,7 @@ class RigDraft(Draft):
             raise InputError("this rig has no mask, so its body is found in each frame; calibrating makes a mask")
         mask = rig.mask.astype(np.uint8)
         draw_stroke(mask, points, int(is_usable), width)
-        if mask.mean() < _LEAST_USABLE:
+        if mask.mean() < _MIN_USABLE:
             raise InputError("that would hide nearly the whole image")
         self._amend(replace(rig, mask=mask.astype(bool)))
 

@@ -12,7 +12,7 @@ from typing import Any
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from omnivision_ros.console.access import AccessControl
-from omnivision_ros.console.desk import PICTURE, Desk, PageSession
+from omnivision_ros.console.controller import PICTURE, Controller, PageSession
 from omnivision_ros.support.errors import InputError
 
 PAGE_FOLDER = Path(__file__).parent / "page"
@@ -29,7 +29,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
-_LONGEST_REQUEST = 1 << 18  # bytes, which is room for a very long brush stroke
+_MAX_REQUEST = 1 << 18  # bytes, which is room for a very long brush stroke
 _HEARTBEAT = 10.0  # seconds between pings; a phone that leaves the Wi-Fi does not close its socket
 _CLOSE_TIMEOUT = 2  # seconds that a page gets to confirm a close, so that Ctrl-C ends the server soon
 _HIGHEST_PORT = 65535
@@ -47,8 +47,8 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 class Server:
-    def __init__(self, desk: Desk, listener: socket.socket) -> None:
-        self._desk = desk
+    def __init__(self, controller: Controller, listener: socket.socket) -> None:
+        self._controller = controller
         self._listener = listener
         address, *_ = listener.getsockname()
         self._access = AccessControl(address)
@@ -110,7 +110,7 @@ class Server:
         if not self._access.allows_origin(request.headers.get("Origin", ""), request.headers["Host"]):
             raise web.HTTPForbidden(text="Only the console's own page may connect.")
         websocket = web.WebSocketResponse(
-            heartbeat=_HEARTBEAT, max_msg_size=_LONGEST_REQUEST, compress=False, timeout=_CLOSE_TIMEOUT
+            heartbeat=_HEARTBEAT, max_msg_size=_MAX_REQUEST, compress=False, timeout=_CLOSE_TIMEOUT
         )
         await websocket.prepare(request)
         if not self._access.allows_token(request.query.get("token", "")):
@@ -118,14 +118,14 @@ class Server:
             return websocket
         page = PageSession()
         self._sockets.add(websocket)
-        self._worker.submit(self._desk.add_page, page)
+        self._worker.submit(self._controller.add_page, page)
         try:
             await self._answer_all(websocket, page)
         except ConnectionError:
             pass  # the page went away in the middle of an answer
         finally:
             self._sockets.discard(websocket)
-            self._worker.submit(self._desk.remove_page, page)
+            self._worker.submit(self._controller.remove_page, page)
         return websocket
 
     async def _answer_all(self, websocket: web.WebSocketResponse, page: PageSession) -> None:
@@ -133,7 +133,7 @@ class Server:
         async for message in websocket:
             if message.type != WSMsgType.TEXT:
                 break
-            answer = await asyncio.wrap_future(self._worker.submit(self._desk.answer, page, message.data))
+            answer = await asyncio.wrap_future(self._worker.submit(self._controller.answer, page, message.data))
             if picture := answer.pop(PICTURE, None):
                 await websocket.send_bytes(picture)
             await websocket.send_str(json.dumps(answer, default=float))

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from omnivision_ros.console.colour_draft import ColourDraft
-from omnivision_ros.console.feed import Sight
+from omnivision_ros.console.feed import Snapshot
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.drawing.class_view import CLASS_VIEW, show_classes
 from omnivision_ros.drawing.floor_views import FLOOR_VIEWS, FloorViews
@@ -52,7 +52,7 @@ class ViewRenderer:
             self._segmenter.use_colours(self._colours)
         return show_classes(self._segmenter, frame)
 
-    def draw(self, view: str, snapshot: Sight, frame: Frame, field: Field | None) -> Array:
+    def draw(self, view: str, snapshot: Snapshot, frame: Frame, field: Field | None) -> Array:
         """Return a BGR image. `frame` is the snapshot's, decoded. With no rig, every view is the bare image."""
         image = frame.bgr()
         rig = self._rig_draft.rig

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from omnivision_ros.drawing import pen
-from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, as_seen, corrected_places
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, as_seen, undo_motion
 from omnivision_ros.geometry.field import Field, segment_paths
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig import Rig
@@ -15,7 +15,7 @@ from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.boundary import carpet_boundary
 from omnivision_ros.vision.features import Features
 
-Place = tuple[float, float]
+Point = tuple[float, float]
 _CARPET = (52, 98, 44)
 _NO_FIELD = (60, 60, 60)
 _GOALS = {"blue": (230, 110, 50), "yellow": (50, 220, 235), "cyan": (230, 220, 40), "magenta": (220, 60, 220)}
@@ -70,7 +70,7 @@ class Views:
         self._model = np.vstack([np.empty((0, 2)), *(np.vstack([path, [np.nan, np.nan]]) for path in paths)])
 
     def camera(
-        self, image: Array, features: Features, pose: Pose | None, ball: Place | None, obstacles: Sequence[Place],
+        self, image: Array, features: Features, pose: Pose | None, ball: Point | None, obstacles: Sequence[Point],
         motion: EgoMotion = AT_REST,
     ) -> Array:  # fmt: skip
         """Draw on `image` what was found, and the field's lines where the pose predicts them."""
@@ -101,7 +101,7 @@ class Views:
         return image
 
     def top(
-        self, height: int, features: Features, pose: Pose | None, ball: Place | None, obstacles: Sequence[Place],
+        self, height: int, features: Features, pose: Pose | None, ball: Point | None, obstacles: Sequence[Point],
         motion: EgoMotion = AT_REST,
     ) -> Array:  # fmt: skip
         """The field with the robot on it; with no pose, the robot alone in the middle."""
@@ -126,9 +126,9 @@ class Views:
             for beacon in field.beacons:
                 colour = _GOALS.get(beacon.colours[0], pen.WHITE)
                 pen.path(image, from_field(pen.ring(beacon.x, beacon.y, beacon.diameter / 2)), colour, 3)
-        pen.dots(image, from_robot(corrected_places(motion, features.line_points)), pen.LINE_POINTS)
-        pen.path(image, from_robot(corrected_places(motion, _boundary(features))), pen.BOUNDARY)
-        pen.dots(image, from_robot(corrected_places(motion, features.wall_points)), pen.WALL_POINTS)
+        pen.dots(image, from_robot(undo_motion(motion, features.line_points)), pen.LINE_POINTS)
+        pen.path(image, from_robot(undo_motion(motion, _boundary(features))), pen.BOUNDARY)
+        pen.dots(image, from_robot(undo_motion(motion, features.wall_points)), pen.WALL_POINTS)
         for x, y in obstacles:
             pen.path(image, from_robot(pen.ring(x, y, self._rig.robot_radius)), pen.OBSTACLE, 2)
         if ball is not None:
@@ -138,9 +138,9 @@ class Views:
         pen.path(image, from_robot(np.vstack([[[0, 0], [2 * radius, 0]], pen.ring(0, 0, radius)])), pen.MODEL, 2)
         return image
 
-    def both(
-        self, image: Array, features: Features, pose: Pose | None, ambiguous: bool, ball: Place | None,
-        obstacles: Sequence[Place], motion: EgoMotion = AT_REST,
+    def side_by_side(
+        self, image: Array, features: Features, pose: Pose | None, ambiguous: bool, ball: Point | None,
+        obstacles: Sequence[Point], motion: EgoMotion = AT_REST,
     ) -> Array:  # fmt: skip
         """The camera view beside the top view."""
         top = self.top(len(image), features, pose, ball, obstacles, motion)

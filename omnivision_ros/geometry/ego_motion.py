@@ -80,7 +80,7 @@ def row_of(rows: RowModel, x: float, y: float) -> float:
 
 
 @inlined
-def stretch_by(shrink: float) -> float:
+def range_factor(shrink: float) -> float:
     """The homography's factor on a range, where `shrink` is `(pitch * x - roll * y) / height`."""
     return 1 / max(1 + shrink, 1 / _MAX_STRETCH)
 
@@ -88,7 +88,7 @@ def stretch_by(shrink: float) -> float:
 @inlined
 def lean_stretch(motion: EgoMotion, x: float, y: float) -> float:
     """The true range of a point of the floor, over the range at which it was seen."""
-    return stretch_by((motion.pitch * x - motion.roll * y) / motion.height)
+    return range_factor((motion.pitch * x - motion.roll * y) / motion.height)
 
 
 @inlined
@@ -131,7 +131,7 @@ def levelled_ranges(motion: EgoMotion, ranges: Array) -> Array:
 
 
 @compiled
-def corrected_places(motion: EgoMotion, points: Array) -> Array:
+def undo_motion(motion: EgoMotion, points: Array) -> Array:
     """x and y (n, 2) of floor points, with the lean and the skew undone."""
     corrected = np.empty((len(points), 2))
     for i in range(len(points)):
@@ -142,6 +142,6 @@ def corrected_places(motion: EgoMotion, points: Array) -> Array:
 
 
 def as_seen(motion: EgoMotion, points: ArrayLike) -> Array:
-    """The inverse of `corrected_places`, to first order: where floor points (n, 2) appear to lie."""
+    """The inverse of `undo_motion`, to first order: where floor points (n, 2) appear to lie."""
     backwards = motion._replace(roll=-motion.roll, pitch=-motion.pitch, readout=-motion.readout)
-    return corrected_places(backwards, np.ascontiguousarray(points, float).reshape(-1, 2))
+    return undo_motion(backwards, np.ascontiguousarray(points, float).reshape(-1, 2))

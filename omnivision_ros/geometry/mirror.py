@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from omnivision_ros.geometry.profiles import Hyperbolic as Hyperbolic
 from omnivision_ros.geometry.profiles import Profile
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.support.compiled import Array

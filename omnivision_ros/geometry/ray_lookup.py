@@ -19,7 +19,7 @@ def _intersect_plane(table: Array, column: int, row: int, height: float) -> tupl
 
 
 @inlined
-def expect(table: Array, u: float, v: float) -> None:
+def prefetch_rays(table: Array, u: float, v: float) -> None:
     """Prefetch the four rays round a sub-pixel. The table is too large to stay in any cache."""
     row_length = RAY_COLUMNS * table.shape[1]
     first = int(v) * row_length + RAY_COLUMNS * int(u)

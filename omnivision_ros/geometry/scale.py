@@ -10,7 +10,7 @@ USUAL_HEIGHT = 0.73  # m: of a Middle Size robot's viewpoint
 USUAL_BALL, USUAL_ROBOT = 0.22, 0.5  # m across
 BALL_LIMITS = 0.004, 2.5  # m: a fifth of the smallest league's ball is within them, and so is five times the largest
 _ONE_LEAGUE = 1.5  # the factor within which the robots of one league differ from its usual size
-_SHORTEST_FIELD, _LONGEST_FIELD = 4.0, 30.0  # m: the fields on which a robot of Middle Size plays
+_SHORTEST_FIELD, _MAX_FIELD = 4.0, 30.0  # m: the fields on which a robot of Middle Size plays
 
 
 def scale_of(viewpoint_height: float, field: Field) -> float:
@@ -21,7 +21,7 @@ def scale_of(viewpoint_height: float, field: Field) -> float:
     scale = viewpoint_height / USUAL_HEIGHT
     if not field.has_paint:  # a corridor's length says nothing of the robot in it
         return scale
-    return min(max(scale, field.length / _LONGEST_FIELD), field.length / _SHORTEST_FIELD)
+    return min(max(scale, field.length / _MAX_FIELD), field.length / _SHORTEST_FIELD)
 
 
 def league_scale(measured: float, nominal: float = 1.0) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 
 from omnivision_ros.support.compiled import Array, compiled, inlined
 
-START = b"\xff\xd8"
+JPEG_START = b"\xff\xd8"
 # The second bytes of markers, by their names in the standard.
 _SOF_SEQUENTIAL = (0xC0, 0xC1)  # start of a frame that is not progressive
 _DHT = 0xC4  # Huffman tables
@@ -109,7 +109,7 @@ def _has_all_mcus(data: Array, ends: Array, tables: Array, blocks: Array, mcu_co
 
 def _segments(data: bytes) -> Iterator[tuple[int, bytes, int]]:
     """The code, content and end of each segment, up to the first scan's header."""
-    at = len(START)
+    at = len(JPEG_START)
     code = 0
     while code != _SOS and (marker := _MARKER.search(data, at)):
         code = marker[1][0]
@@ -171,7 +171,7 @@ def _is_scan_whole(data: bytes, at: int, frame_header: bytes, scan_header: bytes
 
 def is_damaged_jpeg(data: bytes) -> bool:
     """False for any other format, and for a progressive JPEG, which is not checked."""
-    if not data.startswith(START):
+    if not data.startswith(JPEG_START):
         return False
     tables = _standard_tables().copy()
     frame_header = b""

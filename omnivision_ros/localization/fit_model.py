@@ -9,7 +9,7 @@ a fit is still far from its lines, and far below 1 where the lines fit to a frac
 
 import math
 
-from omnivision_ros.geometry.ego_motion import stretch_by
+from omnivision_ros.geometry.ego_motion import range_factor
 from omnivision_ros.localization.field_map import NO_DISTANCE, FieldMap, cell_of, offset_from
 from omnivision_ros.localization.points import ACROSS, ALONG, ROW, X, Y
 from omnivision_ros.support.compiled import Array, inlined
@@ -44,7 +44,7 @@ def corrected_point(points: Array, i: int, state: Array) -> tuple[float, float, 
     x, y = points[i, X], points[i, Y]
     row = points[i, ROW]
     measured_range = math.sqrt(x * x + y * y)
-    lean_factor = stretch_by((state[LEAN_X] + row * state[SWAY_X]) * x + (state[LEAN_Y] + row * state[SWAY_Y]) * y)
+    lean_factor = range_factor((state[LEAN_X] + row * state[SWAY_X]) * x + (state[LEAN_Y] + row * state[SWAY_Y]) * y)
     factor = (1 + state[RANGE_SCALE] + state[RANGE_CURVE] * measured_range) * lean_factor
     x, y = factor * x, factor * y
     delay = state[READOUT] * row

@@ -11,7 +11,7 @@ from omnivision_ros.geometry.field import Field, Goal
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.support.compiled import Array, in_place, inlined
 from omnivision_ros.vision.colours import BLUE, CYAN, MAGENTA, ORANGE, YELLOW
-from omnivision_ros.vision.features import BlobRecord, Features, table_of
+from omnivision_ros.vision.features import BlobRecord, Features, blob_table
 
 _CLASSES = {"orange": ORANGE, "yellow": YELLOW, "cyan": CYAN, "blue": BLUE, "magenta": MAGENTA}
 _HUES = {"orange": 20, "yellow": 60, "cyan": 185, "blue": 230, "magenta": 305}  # degrees, after white balance
@@ -138,7 +138,7 @@ def _visible_part(
 
 def _support(field: Field, pose: Pose, features: Features) -> float:
     """The number of goals that show where a pose expects them."""
-    blobs = table_of(features.blobs)
+    blobs = blob_table(features.blobs)
     total = 0.0
     for goal in field.goals:
         if classes := classes_of(goal, field.goals):

@@ -7,7 +7,7 @@ import numpy as np
 
 from omnivision_ros.geometry.scale import scaled_pose
 from omnivision_ros.localization.records import PoseEstimate
-from omnivision_ros.vision.features import Blob, Blobs, table_of
+from omnivision_ros.vision.features import Blob, Blobs, blob_table
 
 
 def normalized_estimate(estimate: PoseEstimate, scale: float) -> PoseEstimate:
@@ -23,7 +23,7 @@ def normalized_estimate(estimate: PoseEstimate, scale: float) -> PoseEstimate:
 
 def normalized_blobs(blobs: Sequence[Blob], scale: float) -> Blobs:
     """All at once, since a cluttered hall gives hundreds."""
-    table = table_of(blobs).copy()
+    table = blob_table(blobs).copy()
     for length in ("origin_x", "origin_y", "origin_z", "foot_range"):
         table[length] *= 1 / scale
     return Blobs(table)

@@ -9,7 +9,7 @@ from omnivision_ros.messages import wire
 from omnivision_ros.messages.packer import Packer
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
-from omnivision_ros.vision.features import BLOB, Blob, Blobs, Features, table_of
+from omnivision_ros.vision.features import BLOB, Blob, Blobs, Features, blob_table
 
 FEATURES = "omnivision_ros/Features"
 _WIRE_BLOB = np.dtype([(name, {"colour": "u1", "pixels": "<u4"}.get(name, "<f4")) for name in Blob._fields], align=True)
@@ -26,7 +26,7 @@ def pack_features(packer: Packer, stamp: int, features: Features) -> bytes:
     blobs, shift = features.blobs, features.mirror_shift or ()
     parts = [wire.aligned(wire.header(stamp, packer.base_frame)), *map(_floats, arrays), struct.pack("<I", len(blobs))]
     wire_blobs = np.zeros(len(blobs), _WIRE_BLOB)  # so that the padding is zero too
-    wire_blobs[:] = table_of(blobs)
+    wire_blobs[:] = blob_table(blobs)
     parts.append(wire_blobs.tobytes())
     return b"".join([*parts, struct.pack(f"<I{len(shift)}f", len(shift), *shift)])
 

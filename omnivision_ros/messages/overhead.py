@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.markers import ARROW, CYLINDER, LIFETIME, SPHERE, TEXT, Markers, colour_named
 from omnivision_ros.messages.packer import Message, Packer, set_pose
-from omnivision_ros.overhead.finder import Sighting, Sightings
+from omnivision_ros.overhead.finder import Detection, Detections
 
 _ROBOT, _BALL, _MARKER = range(3)
 
 
-def _placed(seen: Sightings) -> Iterator[tuple[int, Sighting, Pose, float]]:
+def _placed(seen: Detections) -> Iterator[tuple[int, Detection, Pose, float]]:
     kinds = (
         (_ROBOT, seen.robots + seen.unidentified),
         (_BALL, [seen.ball] if seen.ball else []),
@@ -22,7 +22,7 @@ def _placed(seen: Sightings) -> Iterator[tuple[int, Sighting, Pose, float]]:
                 yield kind, thing, Pose(*thing.position[:2], thing.yaw or 0.0), thing.position[2]
 
 
-def pack_overhead(packer: Packer, stamp: int, seen: Sightings) -> Message:
+def pack_overhead(packer: Packer, stamp: int, seen: Detections) -> Message:
     message = packer.stamped("omnivision_ros/OverheadObjects", stamp, packer.map_frame)
     for kind, thing, pose, height in _placed(seen):
         entry = packer.new("omnivision_ros/OverheadObject")
@@ -33,7 +33,7 @@ def pack_overhead(packer: Packer, stamp: int, seen: Sightings) -> Message:
     return message
 
 
-def overhead_markers(packer: Packer, stamp: int, seen: Sightings) -> Message:
+def overhead_markers(packer: Packer, stamp: int, seen: Detections) -> Message:
     markers = Markers(packer, stamp, packer.map_frame)
     for kind, thing, pose, height in _placed(seen):
         colour = colour_named(thing.colour)

@@ -19,7 +19,7 @@ from omnivision_ros.messages.covariance import (
 from omnivision_ros.messages.packer import Message, Packer, pose_of, set_point, set_yaw, stamp_of
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.obstacles.marker import MARKER_CODES
-from omnivision_ros.obstacles.scan import FARTHEST, scan_ranges
+from omnivision_ros.obstacles.scan import MAX_SCAN_RANGE, scan_ranges
 from omnivision_ros.sensors.ball_ray import BallRay
 from omnivision_ros.sensors.virtual import Ball, Readings
 from omnivision_ros.support.compiled import Array
@@ -181,6 +181,6 @@ def pack_scan(
     message.angle_increment = math.tau / max(len(ranges), 1)
     message.angle_min, message.angle_max = -math.pi, math.pi - message.angle_increment
     message.scan_time = scan_time
-    message.range_min, message.range_max = _MIN_SCAN_RANGE, FARTHEST
+    message.range_min, message.range_max = _MIN_SCAN_RANGE, MAX_SCAN_RANGE
     message.ranges = packer.floats(ranges)
     return message

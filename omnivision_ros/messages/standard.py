@@ -15,7 +15,7 @@ from omnivision_ros.messages.packer import Message, Packer, set_point
 from omnivision_ros.obstacles.detector import Obstacle
 from omnivision_ros.sensors.virtual import Ball, Readings
 from omnivision_ros.support.compiled import Array
-from omnivision_ros.team.report import MOST_ROBOTS
+from omnivision_ros.team.report import MAX_ROBOTS
 from omnivision_ros.team.world import World
 
 Conversions = dict[str, tuple[str, Callable[[Packer, int, Any], Message]]]  # by topic: its type, and how it is filled
@@ -135,7 +135,7 @@ def _model_robots(packer: Packer, stamp: int, world: World) -> Message:
         set_point(packed.twist.twist.linear, robot.vx, robot.vy)
         attributes = packed.attributes
         attributes.team = attributes.TEAM_OWN if robot.mate else attributes.TEAM_OPPONENT
-        attributes.player_number = robot.id if robot.mate and robot.id <= MOST_ROBOTS else attributes.NUMBER_UNKNOWN
+        attributes.player_number = robot.id if robot.mate and robot.id <= MAX_ROBOTS else attributes.NUMBER_UNKNOWN
     return message
 
 

@@ -10,13 +10,13 @@ from omnivision_ros.messages.packer import Message, Packer, set_point
 from omnivision_ros.obstacles.marker import MARKER_CODES
 from omnivision_ros.sensors.ball_ray import BallRay
 from omnivision_ros.support.compiled import Array
-from omnivision_ros.team.report import FIRST_NAME, MOST_ROBOTS, Report, SeenBall, Side
+from omnivision_ros.team.report import COLUMNS, FIRST_TRACK_ID, MAX_ROBOTS, Report, ReportedBall, Side
 from omnivision_ros.team.world import World
 
 # A report goes over Wi-Fi many times a second, so it holds 16-bit whole numbers. These are their steps to one SI unit.
 _CM, _MM, _TENTH_MRAD = 100, 1e3, 1e4
 _POSE_UNITS = _CM, _CM, _TENTH_MRAD, _CM, _CM, _CM  # x, y, yaw, vx, vy, sigma
-_BALL_UNITS = (_CM,) * len(SeenBall._fields)
+_BALL_UNITS = (_CM,) * len(ReportedBall._fields)
 _RAY_UNITS = _MM, _TENTH_MRAD, _TENTH_MRAD, _CM  # height, bearing, elevation, distance
 _MARKERS = [0, *MARKER_CODES.values()]
 _SIGMA_STEP = 1.5  # a sigma is sent as a power of this, in cm, so that four bits span 1 cm to 4 m
@@ -55,7 +55,7 @@ def pack_report(packer: Packer, stamp: int, report: Report) -> Message:
         message.ball_ray = _shorts(report.ray, _RAY_UNITS, 1)
     for x, y, along, across, marker, name in report.obstacles.tolist():
         message.obstacles.append(packed := packer.new("omnivision_ros/ReportedObstacle"))
-        serial, namer = divmod(int(name), FIRST_NAME)
+        serial, namer = divmod(int(name), FIRST_TRACK_ID)
         packed.x, packed.y, packed.serial = _short(_CM * x), _short(_CM * y), serial
         packed.namer_and_marker = namer | (_MARKERS.index(marker) if marker in _MARKERS else 0) << _NAMER_BITS
         packed.sigmas = _sigma_code(along) << _SIGMA_BITS | _sigma_code(across)
@@ -65,7 +65,7 @@ def pack_report(packer: Packer, stamp: int, report: Report) -> Message:
 def _obstacle_row(packed: Message) -> tuple[float, ...]:
     marker, namer = divmod(packed.namer_and_marker, 2**_NAMER_BITS)
     sigmas = (_SIGMA_STEP**code / _CM for code in divmod(packed.sigmas, 2**_SIGMA_BITS))
-    name = packed.serial * FIRST_NAME + namer
+    name = packed.serial * FIRST_TRACK_ID + namer
     return packed.x / _CM, packed.y / _CM, *sigmas, _MARKERS[marker] if marker < len(_MARKERS) else 0, name
 
 
@@ -81,10 +81,10 @@ def unpack_report(message: Message) -> Report:
         velocity=(vx, vy),
         sigma=sigma,
         side=Side(message.side) if message.side <= max(Side) else Side.UNKNOWN,
-        allies=frozenset(robot for robot in range(1, MOST_ROBOTS + 1) if message.allies >> robot & 1),
-        ball=SeenBall(*ball) if ball else None,
+        allies=frozenset(robot for robot in range(1, MAX_ROBOTS + 1) if message.allies >> robot & 1),
+        ball=ReportedBall(*ball) if ball else None,
         ray=BallRay(*ray) if ray else None,
-        obstacles=np.array([_obstacle_row(packed) for packed in message.obstacles], float).reshape(-1, 6),
+        obstacles=np.array([_obstacle_row(packed) for packed in message.obstacles], float).reshape(-1, COLUMNS),
     )  # fmt: skip
 
 

@@ -109,7 +109,7 @@ class DisplayNode(StageNode):
                 self._draw_if_due(topic, stamp, frame, functools.partial(self._floor_views.draw, topic))
 
     def _collect(self, topic: str, stamp: int, value: Any) -> None:
-        if self._join.collect(topic, stamp, value, self._images.intake.restamped if self._images else None):
+        if self._join.collect(topic, stamp, value, self._images.preprocessor.restamped if self._images else None):
             parts = self._join.pop(stamp)
             self._draw_if_due(_ANNOTATED, stamp, parts[FRAME], functools.partial(self._annotate, parts))
 
@@ -117,7 +117,7 @@ class DisplayNode(StageNode):
         status, ball = parts["pose_status"], parts["ball"].ball
         obstacles = [obstacle[:2] for obstacle in parts["obstacles"]]
         found = status.pose, status.ambiguous, ball and ball[:2], obstacles
-        return self._views.both(image, parts["features"], *found, status.motion)
+        return self._views.side_by_side(image, parts["features"], *found, status.motion)
 
     def _draw_if_due(self, topic: str, stamp: int, frame: Frame, draw: Callable[[Array], Array]) -> None:
         """Unless it is too soon after the topic's last picture."""

@@ -4,9 +4,9 @@ import time
 
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.messages.overhead import overhead_markers, pack_overhead
-from omnivision_ros.overhead.finder import OverheadFinder, Sightings
+from omnivision_ros.overhead.finder import Detections, OverheadFinder
+from omnivision_ros.overhead.pipeline import OverheadPipeline
 from omnivision_ros.overhead.settings import OverheadSettings
-from omnivision_ros.overhead.station import Station
 from omnivision_ros.ros.image_subscriber import TOPIC, ImageSubscriber
 from omnivision_ros.ros.node import StageNode
 from omnivision_ros.ros.topics import Bus
@@ -23,8 +23,8 @@ class OverheadNode(StageNode):
         settings = self.settings(OverheadSettings)
         if not settings.points and not settings.grid:
             raise InputError("the camera cannot be placed: give the parameter points or grid")
-        self._station = Station(settings, self.get_logger().info)
-        self._seen: Sightings = OverheadFinder(None, {}, {}).process(Frame.black(16, 16))  # compiles
+        self._pipeline = OverheadPipeline(settings, self.get_logger().info)
+        self._seen: Detections = OverheadFinder(None, {}, {}).process(Frame.black(16, 16))  # compiles
         self._objects = self.advertise("overhead", "omnivision_ros/OverheadObjects", pack_overhead)
         self._markers = self.advertise_markers(overhead_markers)
         self._images = ImageSubscriber(self, self._on_frame)
@@ -32,7 +32,7 @@ class OverheadNode(StageNode):
     def _on_frame(self, stamp: int, frame: Frame) -> None:
         started = time.monotonic()
         try:
-            self._seen = self._station.process(frame)
+            self._seen = self._pipeline.process(frame)
         except InputError as error:
             return self.drop(str(error))
         self.count_frame(started)

@@ -84,7 +84,7 @@ class SegmentationNode(StageNode):
         return (WARN, loss) if (loss := self._images.loss()) else super().health()
 
     def stage_health(self) -> Health:
-        if fault := self._rig_manager.fault or self._images.intake.fault:
+        if fault := self._rig_manager.fault or self._images.preprocessor.fault:
             return WARN, fault
         if self._latest and np.isnan(self._latest.clear_ranges).all():
             return WARN, "no carpet is in sight: is the lens covered, or the exposure far off?"

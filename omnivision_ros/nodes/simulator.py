@@ -12,7 +12,7 @@ from omnivision_ros.messages.simulator import shot_topics
 from omnivision_ros.ros.image_subscriber import TOPIC
 from omnivision_ros.ros.node import OK, WARN, Health, StageNode
 from omnivision_ros.ros.topics import Bus, message_type
-from omnivision_ros.simulation.scene_file import FASTEST, load_scene
+from omnivision_ros.simulation.scene_file import MAX_SPEED, load_scene
 from omnivision_ros.simulation.settings import SimulatorSettings
 from omnivision_ros.simulation.world import Shot, Simulation
 
@@ -61,10 +61,10 @@ class SimulatorNode(StageNode):
 
     def _on_cmd_vel(self, twist: Message) -> None:
         velocity = twist.linear.x, twist.linear.y, twist.angular.z
-        if all(abs(part) <= FASTEST for part in velocity):
+        if all(abs(part) <= MAX_SPEED for part in velocity):
             self._simulation.world.command(*velocity)
         else:
-            self._refused = f"cmd_vel must be finite and within {FASTEST:g} m/s and rad/s", time.monotonic()
+            self._refused = f"cmd_vel must be finite and within {MAX_SPEED:g} m/s and rad/s", time.monotonic()
             self.drop(self._refused[0])
 
     def _step(self) -> None:

@@ -10,11 +10,11 @@ import numpy as np
 from omnivision_ros.geometry.ego_motion import (
     AT_REST,
     EgoMotion,
-    corrected_places,
     deskewed,
     lean_error,
     levelled_points,
     levelled_ranges,
+    undo_motion,
 )
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
@@ -24,7 +24,7 @@ from omnivision_ros.obstacles.marker import markers_of
 from omnivision_ros.obstacles.selection import Limits, select_obstacles
 from omnivision_ros.support.compiled import Array, compiled, typed_once
 from omnivision_ros.support.settings import Derived, Settings, setting
-from omnivision_ros.vision.features import POINT_COLUMNS, Features, table_of
+from omnivision_ros.vision.features import POINT_COLUMNS, Features, blob_table
 
 
 @dataclass
@@ -117,7 +117,7 @@ class ObstacleDetector:
         self._goals = np.array([(goal.x, goal.width) for goal in field.goals], float).reshape(-1, 2)
         no_points = np.empty((0, POINT_COLUMNS))
         self.process(Features.of_lines(0.0, no_points))  # compiles the kernels, so that no real frame has to wait
-        corrected_places(AT_REST, no_points)  # and the one that `scan_ranges` uses
+        undo_motion(AT_REST, no_points)  # and the one that `scan_ranges` uses
 
     def process(
         self, features: Features, pose: Pose | None = None, motion: EgoMotion = AT_REST
@@ -125,6 +125,6 @@ class ObstacleDetector:
         floor = features.obstacle_points, features.wall_points, features.clear_ranges
         own_pose = (float(pose.x), float(pose.y), float(pose.yaw)) if pose else _NO_POSE
         limits = self._limits(self.settings)
-        rows, markers = _detect(floor, table_of(features.blobs), limits, self._goals, own_pose, motion)
+        rows, markers = _detect(floor, blob_table(features.blobs), limits, self._goals, own_pose, motion)
         pairs = zip(rows.tolist(), markers.tolist(), strict=True)
         return tuple([_new_obstacle((*row, marker)) for row, marker in pairs])

@@ -23,7 +23,7 @@ ASSEMBLY_ERRORS = {
 
 class Proof(NamedTuple):
     nonlinearity: float  # the most by which floor distance deviates from proportion, as a share
-    metres_a_pixel: float
+    metres_per_pixel: float
     far_height: float  # the highest that shows at the far range
     ring: tuple[float, float]
 

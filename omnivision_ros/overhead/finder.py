@@ -47,7 +47,7 @@ _ON_TOP, _MAX_CARPET_ON_TOP = 2.2, 0.5  # a circle on the robot, in dot radii, a
 _ROUND_TOP, _MIN_CARPET_ROUND_TOP = 6.0, 0.4  # a circle round the robot, and the share that must be
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     """One detection."""
 
     colour: str  # a robot's team
@@ -59,11 +59,11 @@ class Sighting(NamedTuple):
     yaw: float | None = None
 
 
-class Sightings(NamedTuple):
-    robots: list[Sighting]
-    unidentified: list[Sighting]  # robots whose pattern cannot be read
-    markers: list[Sighting]
-    ball: Sighting | None
+class Detections(NamedTuple):
+    robots: list[Detection]
+    unidentified: list[Detection]  # robots whose pattern cannot be read
+    markers: list[Detection]
+    ball: Detection | None
 
 
 class OverheadFinder:
@@ -83,7 +83,7 @@ class OverheadFinder:
         self._colours.trained = trained.table_entries() if trained else None
         self._colours.adopt(NO_CARPET)
 
-    def process(self, frame: Frame) -> Sightings:
+    def process(self, frame: Frame) -> Detections:
         """Raises `InputError` for a frame with no colour, or of another size than the camera's."""
         frame = frame.decoded()
         if not frame.has_colour:
@@ -101,14 +101,14 @@ class OverheadFinder:
         found = (self._marker(image, name, side / _SIDE_PER_MARKER, robots) for name in self._markers)
         markers = [marker for marker in found if marker]
         others = [top for top in tops if top.id is None and not _is_covered(top, robots, markers)]
-        return Sightings(robots, others, markers, self._ball(image, side / _SIDE_PER_BALL, robots, others, markers))
+        return Detections(robots, others, markers, self._ball(image, side / _SIDE_PER_BALL, robots, others, markers))
 
-    def _detection(self, colour: str, dot: Dot, height: float) -> Sighting:
+    def _detection(self, colour: str, dot: Dot, height: float) -> Detection:
         position = None
         if self.camera:
             ((x, y),) = self.camera.to_field([dot.pixel], height).tolist()
             position = x, y, height
-        return Sighting(colour, dot.u, dot.v, dot.radius, position)
+        return Detection(colour, dot.u, dot.v, dot.radius, position)
 
     def _jacobian_and_radius(self, dot: Dot, height: float, radius: float) -> tuple[Array, float]:
         """The Jacobian (px/m) at a dot, and the dot's radius in m. With no camera, that is taken to be `radius`."""
@@ -116,7 +116,7 @@ class OverheadFinder:
         (a, b), (c, d) = to_pixels.tolist()
         return to_pixels, dot.radius / math.sqrt(abs(a * d - b * c))
 
-    def _robots(self, image: LabelledImage, team: str, largest_rim: float) -> Iterator[Sighting]:
+    def _robots(self, image: LabelledImage, team: str, largest_rim: float) -> Iterator[Detection]:
         height = self._teams[team]
         for dot in image.centre_dots(Colour[team.upper()], largest_rim):
             to_pixels, radius = self._jacobian_and_radius(dot, height, CENTRE_RADIUS)
@@ -128,7 +128,7 @@ class OverheadFinder:
             elif _is_bare_top(image, dot):
                 yield top
 
-    def _marker(self, image: LabelledImage, name: str, widest: float, robots: list[Sighting]) -> Sighting | None:
+    def _marker(self, image: LabelledImage, name: str, widest: float, robots: list[Detection]) -> Detection | None:
         """The largest compact patch of a colour."""
         height = self._markers[name]
         best = None
@@ -145,10 +145,10 @@ class OverheadFinder:
         self,
         image: LabelledImage,
         widest: float,
-        robots: list[Sighting],
-        others: list[Sighting],
-        markers: list[Sighting],
-    ) -> Sighting | None:
+        robots: list[Detection],
+        others: list[Detection],
+        markers: list[Detection],
+    ) -> Detection | None:
         """The orange patch that is most like a ball in size, shape and contrast, with carpet round it."""
         best, best_score = None, 0.0
         centres = [top.radius for top in robots + others]
@@ -180,12 +180,12 @@ def _is_bare_top(image: LabelledImage, dot: Dot) -> bool:
     return is_clear and is_round and is_on_top and has_floor
 
 
-def _is_covered(thing: Dot | Sighting, robots: list[Sighting], markers: list[Sighting], share: float = 1.0) -> bool:
+def _is_covered(thing: Dot | Detection, robots: list[Detection], markers: list[Detection], share: float = 1.0) -> bool:
     """Whether something lies on a marker, or within `share` of the radius of a robot's top."""
     discs = [(top, share * top.radius * TOP_RADIUS / CENTRE_RADIUS) for top in robots]
     discs += [(marker, marker.radius) for marker in markers]
     return any(math.hypot(thing.u - other.u, thing.v - other.v) < radius for other, radius in discs)
 
 
-def _in_order(robots: list[Sighting]) -> list[Sighting]:
+def _in_order(robots: list[Detection]) -> list[Detection]:
     return sorted(robots, key=lambda robot: (robot.colour, robot.id or 0))

@@ -9,7 +9,7 @@ from omnivision_ros.drawing import pen
 from omnivision_ros.overhead.butterfly import CENTRE_RADIUS, TOP_RADIUS
 from omnivision_ros.overhead.camera import OverheadCamera
 from omnivision_ros.overhead.camera_fit import FloorPoints
-from omnivision_ros.overhead.finder import Sighting, Sightings
+from omnivision_ros.overhead.finder import Detection, Detections
 from omnivision_ros.support.compiled import Array
 
 _TEAM_COLOURS = {"blue": pen.MODEL, "yellow": pen.OBSTACLE}
@@ -17,14 +17,14 @@ _RING_GAIN = 1.2  # a robot's ring is drawn this much wider than its top, so tha
 _HEADING_LINE = (0.04, 0.18)  # m from the robot's centre
 
 
-def _label(image: Array, thing: Sighting, radius: float, text: str, colour: pen.BGR) -> None:
+def _label(image: Array, thing: Detection, radius: float, text: str, colour: pen.BGR) -> None:
     pen.path(image, pen.ring(thing.u, thing.v, radius), colour)
     corner = round(thing.u + radius + 2), round(thing.v + 4)
     scale = max(image.shape[0] / 1600, 0.45)
     cv2.putText(image, text, corner, cv2.FONT_HERSHEY_SIMPLEX, scale, colour, 1, cv2.LINE_AA)
 
 
-def annotate(image: Array, found: Sightings, camera: OverheadCamera | None, points: FloorPoints | None) -> Array:
+def annotate(image: Array, found: Detections, camera: OverheadCamera | None, points: FloorPoints | None) -> Array:
     """Draws on `image`. A marked point's dot lies within its ring where the calibration is right."""
     if camera and points:
         pen.dots(image, points.pixels, pen.LINE_POINTS)

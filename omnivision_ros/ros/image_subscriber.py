@@ -17,7 +17,7 @@ from omnivision_ros.ros.image_losses import ImageLosses, loss_cure
 from omnivision_ros.ros.node import StageNode
 from omnivision_ros.ros.topics import Listener
 from omnivision_ros.ros.watched_subscription import WatchedSubscription
-from omnivision_ros.sources.intake import Intake
+from omnivision_ros.sources.preprocessor import ImagePreprocessor
 from omnivision_ros.support.errors import InputError
 
 TOPIC = "image_raw"
@@ -69,7 +69,7 @@ class ImageSubscriber:
         self._transport: Transport | None = None
         self._has_publisher = False
         self.losses = ImageLosses()
-        self.intake = Intake()
+        self.preprocessor = ImagePreprocessor()
         self.frame_id = node.bus.camera_frame if self._local else ""  # as the last image named it
         if self._local:
             self._local.listeners.append(listener)
@@ -103,7 +103,7 @@ class ImageSubscriber:
             except InputError as error:
                 return self._node.drop(str(error))
             self.frame_id = wire.read_frame(message)[0] if isinstance(message, bytes) else message.header.frame_id
-            frame, remarks = self.intake.take(frame, self._node.get_clock().now().nanoseconds)
+            frame, remarks = self.preprocessor.take(frame, self._node.get_clock().now().nanoseconds)
             for remark in remarks:
                 self._node.get_logger().warning(f"{self._raw}: {remark}")
             return self._listener(frame.exact_stamp, frame)

@@ -13,7 +13,7 @@ from omnivision_ros.simulation.settings import SimulatorSettings
 from omnivision_ros.sources.opening import SourceSettings
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.support.settings import Settings, setting
-from omnivision_ros.team.report import MOST_ROBOTS
+from omnivision_ros.team.report import MAX_ROBOTS
 from omnivision_ros.team.settings import TeamSettings
 from omnivision_ros.vision.segmenter import SegmentationSettings
 
@@ -24,7 +24,7 @@ DEMO_RIG = "demo"
 class SharedSettings(Settings):
     rig: str = setting(DEMO_RIG, "The rig file. The preset demo is the simulated robot's.", live=False)
     field: str = setting("msl22", "The field file, or a preset: msl22, msl18, classic, junior.", live=False)
-    robot_id: int = setting(0, "This robot's number in its team. 0 opens no team link.", (0, MOST_ROBOTS), live=False)
+    robot_id: int = setting(0, "This robot's number in its team. 0 opens no team link.", (0, MAX_ROBOTS), live=False)
     map_frame: str = setting("map", "The field's TF frame.", live=False)
     base_frame: str = setting(
         "base_footprint", "The robot's TF frame. Unless it is given, the odometry or TF decides.", live=False

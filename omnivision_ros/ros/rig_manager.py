@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 
-from omnivision_ros.calibration.field import MOST_FRAMES
+from omnivision_ros.calibration.field import MAX_FRAMES
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.odometry import Odometry
 from omnivision_ros.geometry.rig_file import load_rig
@@ -48,7 +48,7 @@ class RigManager:
         self._files = FileWatch(node.shared.rig, self._settings.colours)
         self.segmenter = Segmenter(load_rig(node.shared.rig), self._settings)
         self.fault: str | None = None
-        self._recent: deque[Frame] = deque(maxlen=MOST_FRAMES)
+        self._recent: deque[Frame] = deque(maxlen=MAX_FRAMES)
         self._kept, self._shift = -math.inf, (0.0, 0.0)
         self._worker = ThreadPoolExecutor(1)
         self._work: Future[_Outcome] | None = None

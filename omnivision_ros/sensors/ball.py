@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, deskewed, row_of, stretch_by
+from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion, deskewed, range_factor, row_of
 from omnivision_ros.sensors.ball_likeness import likeness
 from omnivision_ros.sensors.ball_ray import level_blob
 from omnivision_ros.support.compiled import Array, compiled, inlined, typed_once
 from omnivision_ros.vision.colours import BLUE, CYAN, MAGENTA, ORANGE, VIVID, YELLOW
-from omnivision_ros.vision.features import BLOB, SPOT, BlobRecord, Features, distance_at_height, table_of
+from omnivision_ros.vision.features import BLOB, SPOT, BlobRecord, Features, blob_table, distance_at_height
 
 # The classes in which a ball of each colour may show. Red, pink, purple and blue lie near the border of two.
 BALL_CLASSES = {
@@ -45,7 +45,7 @@ _LOST_UNDERSIDE = 0.6  # rad of height, for each radian by which blur leaves it 
 _MAX_ELONGATION = 0.4  # share of its size, up to which that holds
 
 
-class Wanted(NamedTuple):
+class BallModel(NamedTuple):
     """The ball that is searched for."""
 
     colours: int  # a mask of classes
@@ -120,7 +120,9 @@ def _undo_blur(blob: BlobRecord, size: float, pixel: float, blur_width: float, b
 
 @typed_once
 @compiled
-def _candidates(blobs: Array, wanted: Wanted, has_pose: bool, motion: EgoMotion, last: LastRay, stamp: float) -> Array:
+def _candidates(
+    blobs: Array, wanted: BallModel, has_pose: bool, motion: EgoMotion, last: LastRay, stamp: float
+) -> Array:
     """Rows of the fields of a `BallCandidate`."""
     rows = np.empty((len(blobs), _COLUMNS))
     scratch = np.empty(1, BLOB)  # the blob that is being corrected
@@ -149,7 +151,7 @@ def _candidates(blobs: Array, wanted: Wanted, has_pose: bool, motion: EgoMotion,
         x = blob.origin_x + floor_range * math.cos(blob.bearing)
         y = blob.origin_y + floor_range * math.sin(blob.bearing)
         true_x, true_y = deskewed(motion, x, y)
-        lean_factor = stretch_by((motion.roll * y - motion.pitch * x) / blob.origin_z)  # it puts the lean back
+        lean_factor = range_factor((motion.roll * y - motion.pitch * x) / blob.origin_z)  # it puts the lean back
         delay = motion.readout * row_of(motion.rows, x, y)
         weight = ball_likeness * math.sqrt(min(blob.pixels / _FULL_WEIGHT_PIXELS, 1.0)) * (1 + blob.carpet_around)
 
@@ -170,9 +172,9 @@ def _candidates(blobs: Array, wanted: Wanted, has_pose: bool, motion: EgoMotion,
     return rows[:count]
 
 
-def sightings_of(
-    features: Features, wanted: Wanted, has_pose: bool, motion: EgoMotion = AT_REST, last: LastRay = NO_LAST_RAY
+def find_ball_candidates(
+    features: Features, wanted: BallModel, has_pose: bool, motion: EgoMotion = AT_REST, last: LastRay = NO_LAST_RAY
 ) -> Iterator[BallCandidate]:
     """A frame's candidates. A spot has no colour to go by, so it counts only if the ball may have any colour."""
-    rows = _candidates(table_of(features.blobs), wanted, has_pose, motion, last, float(features.stamp))
+    rows = _candidates(blob_table(features.blobs), wanted, has_pose, motion, last, float(features.stamp))
     return map(_make_candidate, rows.tolist())

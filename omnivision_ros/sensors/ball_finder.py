@@ -6,7 +6,7 @@ from typing import NamedTuple
 from omnivision_ros.geometry.ego_motion import EgoMotion
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.pose import Pose
-from omnivision_ros.sensors.ball import NO_LAST_RAY, BallCandidate, LastRay, Wanted, sightings_of
+from omnivision_ros.sensors.ball import NO_LAST_RAY, BallCandidate, BallModel, LastRay, find_ball_candidates
 from omnivision_ros.sensors.ball_ray import BallRay, ray_by_size, ray_to_floor_ball, ray_to_flying_ball
 from omnivision_ros.sensors.ball_track import MAX_GAP, AirborneCheck, BallTrack
 from omnivision_ros.vision.boundary import is_beyond_carpet
@@ -41,7 +41,7 @@ class Ball(NamedTuple):
 class BallLimits(NamedTuple):
     """The ball's settings, in true metres."""
 
-    wanted: Wanted
+    wanted: BallModel
     scale: float  # of the league
     max_range: float
     margin: float  # round the field
@@ -75,7 +75,7 @@ class BallFinder:
 
         best = None
         best_weight = 0.0
-        for candidate in sightings_of(features, limits.wanted, pose is not None, motion, self._last_ray):
+        for candidate in find_ball_candidates(features, limits.wanted, pose is not None, motion, self._last_ray):
             if (weight := candidate.weight * self._prior_weight(candidate, features, pose, limits)) > best_weight:
                 best, best_weight = candidate, weight
         if best is None:

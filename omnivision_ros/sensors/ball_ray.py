@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from omnivision_ros.geometry.ego_motion import EgoMotion, row_of
 from omnivision_ros.support.compiled import Array, compiled, in_place
-from omnivision_ros.vision.features import Blob, BlobRecord, Blobs, fill_ratio, table_of
+from omnivision_ros.vision.features import Blob, BlobRecord, Blobs, blob_table, fill_ratio
 
 # A ball in the air has only its shape to show for itself.
 _MIN_PIXELS = 12  # a smaller blob has no shape
@@ -84,7 +84,7 @@ def _largest_in_air(blobs: Array, colours: int, radius: float, max_range: float)
 
 def ray_by_size(raw: Blob, motion: EgoMotion, radius: float) -> BallRay:
     """For a ball that is not on the floor."""
-    (blob,) = Blobs(_first_corrected(motion, table_of([raw])))
+    (blob,) = Blobs(_first_corrected(motion, blob_table([raw])))
     distance = _distance_by_size(blob, radius)
     floor_range = distance * math.cos(blob.elevation)
     x = blob.origin_x + floor_range * math.cos(blob.bearing)
@@ -97,5 +97,5 @@ def ray_to_flying_ball(
     blobs: Sequence[Blob], motion: EgoMotion, colours: int, radius: float, max_range: float
 ) -> BallRay | None:
     """A shirt may pass for a ball in the air, so a second robot's ray must confirm this one."""
-    index = _largest_in_air(table_of(blobs), colours, float(radius), float(max_range))
+    index = _largest_in_air(blob_table(blobs), colours, float(radius), float(max_range))
     return ray_by_size(blobs[index], motion, radius) if index >= 0 else None

@@ -10,7 +10,7 @@ from omnivision_ros.geometry.field import Field, Goal
 from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.localization.goal_colours import classes_of, min_visible_width, stands_nearer
 from omnivision_ros.support.compiled import Array, compiled
-from omnivision_ros.vision.features import Blob, Blobs, Features, table_of
+from omnivision_ros.vision.features import Blob, Blobs, Features, blob_table
 
 _MIN_HEIGHT, _MAX_HEIGHT = 0.6, 1.8  # times the goal's; a door is taller
 _HEIGHT_TOLERANCE = 0.06  # rad, as blur and a rough calibration make a low goal look taller
@@ -95,7 +95,7 @@ def goals_by_colour(field: Field, features: Features) -> tuple[GoalReading, ...]
     readings = []
     for goal in field.goals:
         if classes := classes_of(goal, field.goals):
-            table = table_of(features.blobs)
+            table = blob_table(features.blobs)
             indices = _goal_parts(table, features.clear_ranges, classes, float(goal.height), _MAX_RANGE * field.length)
             parts = sorted(Blobs(table[indices]), key=lambda blob: -blob.solid_angle)[:_MAX_PARTS]
             for main in parts:

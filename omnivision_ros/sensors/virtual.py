@@ -13,7 +13,7 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import BALL_LIMITS, USUAL_BALL, USUAL_ROBOT, league_scale, scale_of
 from omnivision_ros.localization.beacons import without_beacons
 from omnivision_ros.sensors.alignment import Alignment, AlignmentCheck
-from omnivision_ros.sensors.ball import BALL_CLASSES, Wanted
+from omnivision_ros.sensors.ball import BALL_CLASSES, BallModel
 from omnivision_ros.sensors.ball_finder import Ball, BallFinder, BallLimits
 from omnivision_ros.sensors.ball_ray import BallRay, ray_by_size
 from omnivision_ros.sensors.bumpers import Bumper, read_bumpers
@@ -78,7 +78,7 @@ def _scaled_limits(settings: SensorSettings, field: Field, rig: Rig | None) -> _
         view_scale = league_scale(scale_of(rig.viewpoint_height, field), ball_scale)
         body_scale = league_scale(2 * rig.robot_radius / USUAL_ROBOT, ball_scale)
     ball = BallLimits(
-        wanted=Wanted(BALL_CLASSES[settings.ball_colour], settings.ball_diameter / 2, settings.ball_likeness),
+        wanted=BallModel(BALL_CLASSES[settings.ball_colour], settings.ball_diameter / 2, settings.ball_likeness),
         scale=view_scale,
         max_range=settings.at_scale("ball_range", view_scale),
         margin=settings.at_scale("ball_margin", view_scale),

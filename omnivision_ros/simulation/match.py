@@ -115,19 +115,19 @@ class Match:
         lift = is_lob * GRAVITY / 2 * elapsed * (duration - elapsed)
         return x0 + share * (x1 - x0), y0 + share * (y1 - y0), BALL_RADIUS + lift
 
-    def places(self, time: float) -> Array:
+    def positions(self, time: float) -> Array:
         """The robots' positions (robots, 2): ours in order, then the opponents."""
         step, share = divmod(self._folded(time) / _STEP, 1)
         return np.asarray((1 - share) * self._paths[int(step)] + share * self._paths[int(step) + 1])
 
     def pose(self, time: float, robot: int) -> Pose:
-        x, y = self.places(time)[robot - 1].tolist()
+        x, y = self.positions(time)[robot - 1].tolist()
         return Pose(x, y, wrap(robot + _YAW_SWING * math.sin(_YAW_FREQUENCY * self._folded(time) + robot)))
 
     def scene(self, time: float, robot: int) -> Scene:
         x, y, z = self.ball(time)
         markers = ["cyan"] * self.players + ["magenta"] * self.players
-        robots = zip(self.places(time).tolist(), markers, strict=True)
+        robots = zip(self.positions(time).tolist(), markers, strict=True)
         others = [Robot(robot_x, robot_y, marker) for (robot_x, robot_y), marker in robots]
         del others[robot - 1]
         return Scene(self.pose(time, robot), (x, y), tuple(others), ball_height=z)

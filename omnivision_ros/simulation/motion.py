@@ -17,7 +17,7 @@ _MIN_BOUNCE_SPEED = 0.3  # m/s: a slower bounce ends the flight
 _PACE = 0.55  # m: the length of a person's step
 
 
-def along(path: Array, time: float) -> list[float]:
+def interpolate_path(path: Array, time: float) -> list[float]:
     """Interpolate rows that start with a time, linearly. The values are constant before and after the path."""
     after = int(path[:, 0].searchsorted(time))
     start_time, *start = path[max(after - 1, 0)].tolist()
@@ -28,7 +28,7 @@ def along(path: Array, time: float) -> list[float]:
 
 def walking(person: Person, path: Array, time: float, scale: float = 1.0) -> Person:
     """A person on a path of time, x and y. They face the way that they last went, and stand with their feet level."""
-    x, y = along(path, time)
+    x, y = interpolate_path(path, time)
     steps = np.diff(path[:, 1:], axis=0)
     lengths = np.hypot(steps[:, 0], steps[:, 1])
     moves = np.flatnonzero(lengths)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from omnivision_ros.geometry.rig import DIRECTION, ORIGIN
-from omnivision_ros.simulation.ride import Motion
+from omnivision_ros.simulation.suspension import Motion
 from omnivision_ros.support.compiled import Array, in_place
 
 _CELL = 4  # px, over which the flow is taken to be the same

@@ -15,8 +15,8 @@ from omnivision_ros.geometry.rig import (
     ORIGIN_Y,
     ORIGIN_Z,
 )
-from omnivision_ros.simulation.ride import Motion
 from omnivision_ros.simulation.shapes import Vector
+from omnivision_ros.simulation.suspension import Motion
 from omnivision_ros.support.compiled import Array, in_place, inlined
 
 SECTORS = 128  # of bearing, into which the tracer sorts things so that each ray tests only a few

@@ -14,17 +14,17 @@ from omnivision_ros.simulation.effects import Effects, Sensor, light_grid
 from omnivision_ros.simulation.hall import carpet_half_size
 from omnivision_ros.simulation.motion_blur import MotionBlur
 from omnivision_ros.simulation.pixel_rays import RayCaster
-from omnivision_ros.simulation.ride import Motion
 from omnivision_ros.simulation.scene import BORDER, COLOURS, Scene, between, bgr_of
 from omnivision_ros.simulation.solids import BODY, Solids, flats_of, shadows_of
+from omnivision_ros.simulation.suspension import Motion
 from omnivision_ros.simulation.tracer import Ground, SceneTables, trace
 from omnivision_ros.support.compiled import Array
 
 _EMPTY_HALL = (112.0, 120.0, 126.0)  # blue, green and red
 _DECK_HEIGHT = 0.25  # m: of the robot's own top plate
 _DECK_VIEWPOINT = 0.7  # m: under a lower viewpoint than this, the plate is lower in proportion
-_POSTS = np.radians([60, 180, -60])  # the bearings of the posts that hold the mirror
-_POST_HALF_ANGLE = math.radians(1.6)
+POST_BEARINGS = np.radians([60, 180, -60])  # the bearings of the posts that hold the mirror
+POST_HALF_ANGLE = math.radians(1.6)
 _OFF_MIRROR_GREY = 14  # of the posts, and of all that lies round the mirror
 _LENS_RING = (0.13, 0.25)  # the radii of a white ring round the lens, as shares of the radius of the robot's image
 _STILL_LEVELS = 8  # grey levels by which a pixel may change in an exposure and count as still
@@ -44,7 +44,7 @@ def _own_robot(rig: Rig, scale: float) -> tuple[Array, Array]:
         deck_x, deck_y = rays[..., ORIGIN_X] + dx * to_deck, rays[..., ORIGIN_Y] + dy * to_deck
     body = (np.hypot(deck_x, deck_y) < rig.robot_radius) & (dz < 0)
     bearing = np.arctan2(dy, dx)
-    posts = (np.cos(bearing[..., None] - _POSTS) > math.cos(_POST_HALF_ANGLE)).any(axis=-1)
+    posts = (np.cos(bearing[..., None] - POST_BEARINGS) > math.cos(POST_HALF_ANGLE)).any(axis=-1)
     picture = np.full((rig.height, rig.width, 3), _OFF_MIRROR_GREY, np.uint8)
     picture[body] = BODY
     v, u = np.mgrid[: rig.height, : rig.width]

@@ -12,15 +12,15 @@ from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.scale import BALL_LIMITS
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import Slip
-from omnivision_ros.simulation.ride import MAX_LEAN, MAX_SWAY, Suspension
 from omnivision_ros.simulation.scene import BORDER, COLOURS, Box, Cable, Hall, Mat, Paint, Person, Robot
 from omnivision_ros.simulation.script import Script
+from omnivision_ros.simulation.suspension import MAX_LEAN, MAX_SWAY, Suspension
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.documents import Section, read_document
 
 _MAX_DURATION = 3600.0  # seconds
 _MAX_LISTED = 50  # entries in any one list
-FASTEST = 20.0  # m/s and rad/s
+MAX_SPEED = 20.0  # m/s and rad/s
 _CAMERA_LIMITS = {"defocus": 10.0, "noise": 50.0, "shot_noise": 50.0, "vignetting": 0.9}
 _LIGHT_LIMITS = {"shadows": 1.0, "uneven": 0.9, "shade": 1.0}
 _MAX_GAIN = 5.0  # of the light
@@ -154,10 +154,10 @@ def _path(section: Section, columns: int, field: Field, border: float = BORDER) 
         section.fail("path", f"is missing: give rows of {', '.join(('time', 'x', 'y', 'yaw')[:columns])}")
     _check_positions(section, "path", path[:, 1:3], field, border)
     steps = np.abs(np.diff(path, axis=0))
-    if len(too_fast := np.argwhere(steps[:, 1:] > FASTEST * steps[:, :1])):
+    if len(too_fast := np.argwhere(steps[:, 1:] > MAX_SPEED * steps[:, :1])):
         step, axis = too_fast[0]
         cause = "rad/s; angles are in radians, not degrees" if ("x", "y", "yaw")[axis] == "yaw" else "m/s"
-        section.fail("path", f"row {step + 2} is reached at over {FASTEST:g} {cause}")
+        section.fail("path", f"row {step + 2} is reached at over {MAX_SPEED:g} {cause}")
     return path
 
 
@@ -167,7 +167,7 @@ def _ball(document: Section, field: Field) -> dict[str, Any]:
     ball = document.section("ball", "position", "colour", "kicks", "diameter")
     position, kicks = ball.vector("position", 2), _timed_rows(ball, "kicks", 4)
     _check_positions(ball, "position", position, field)
-    _bounded(ball, "kicks", kicks[:, 1:], -FASTEST, FASTEST)
+    _bounded(ball, "kicks", kicks[:, 1:], -MAX_SPEED, MAX_SPEED)
     colour = _paint(ball, "colour") if "colour" in ball else "orange"
     diameter = ball.metres("diameter", *BALL_LIMITS) if "diameter" in ball else None
     return {"ball": tuple(position.tolist()), "ball_colour": colour, "kicks": kicks, "ball_diameter": diameter}

@@ -6,8 +6,8 @@ import numpy as np
 
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import Slip
-from omnivision_ros.simulation.ride import Suspension
 from omnivision_ros.simulation.scene import BGR, CARPET, Box, Cable, Hall, Mat, Paint, Person, Robot
+from omnivision_ros.simulation.suspension import Suspension
 from omnivision_ros.support.compiled import Array
 
 

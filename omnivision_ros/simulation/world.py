@@ -10,13 +10,13 @@ from omnivision_ros.geometry.pose import Pose, wrap
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.geometry.scale import world_scale
 from omnivision_ros.simulation.hall import barrier_of, rectangle
-from omnivision_ros.simulation.motion import Ball, Body, along, driven, walking
+from omnivision_ros.simulation.motion import Ball, Body, driven, interpolate_path, walking
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.ride import Motion
 from omnivision_ros.simulation.scene import BALL_RADIUS, BORDER, ROBOT_RADIUS, Scene
-from omnivision_ros.simulation.script import Script as Script
+from omnivision_ros.simulation.script import Script
 from omnivision_ros.simulation.shapes import PANEL_COLOUR
 from omnivision_ros.simulation.solids import panels_of
+from omnivision_ros.simulation.suspension import Motion
 from omnivision_ros.support.compiled import Array
 
 COMMAND_TIMEOUT = 0.5  # s: the robot stops if no new command arrives for this long
@@ -76,7 +76,7 @@ class World:
         for since, pose, velocity in reversed(self._commands):
             if since <= time:
                 return driven(pose, velocity, min(time - since, COMMAND_TIMEOUT))
-        x, y, yaw = along(self._script.path, time)
+        x, y, yaw = interpolate_path(self._script.path, time)
         return Pose(x, y, wrap(yaw))
 
     def motion(self, time: float) -> Motion:
@@ -86,7 +86,7 @@ class World:
     def _body_positions(self, time: float) -> list[list[float]]:
         """x and y of the camera's robot, then of the other robots and the people."""
         pose = self._pose(time)
-        return [[pose.x, pose.y], *(along(path, time) for path in self._paths)]
+        return [[pose.x, pose.y], *(interpolate_path(path, time) for path in self._paths)]
 
     def _ball_position(self) -> Array:
         return np.array([self._ball.x, self._ball.y, self._ball.z] if self._ball else [0.0, 0.0, 0.0])
@@ -111,11 +111,13 @@ class World:
     def scene(self, time: float) -> Scene:
         script = self._script
         self._time = max(time, self._time)
-        robots = tuple(robot._replace(x=x, y=y) for robot, path in script.robots for x, y in [along(path, time)])
+        robots = tuple(
+            robot._replace(x=x, y=y) for robot, path in script.robots for x, y in [interpolate_path(path, time)]
+        )
         depth, hz = script.flicker
         # The mean over the exposure: one that lasts a whole period shows no flicker.
         flicker = 1 + depth * math.sin(math.tau * hz * time) * float(np.sinc(hz * script.exposure))
-        blue, green, red = (flicker * gain for gain in along(script.gains, time))
+        blue, green, red = (flicker * gain for gain in interpolate_path(script.gains, time))
         scene = Scene(
             self._pose(time), None, robots, script.ball_colour, script.carpet, (blue, green, red),
             people=tuple(walking(person, path, time, self._scale) for person, path in script.people),

@@ -30,7 +30,7 @@ _DEAD_BAND = 0.08  # natural logarithm of the correction; smaller ones are skipp
 _SMALLEST_FACTOR = 0.4  # of one correction, which is limited because clipped pixels hide the size of the error
 _LARGEST_FACTOR = 2.5
 _SHORTEST_EXPOSURE = 2e-5  # seconds; it stays above zero, from which no factor would lead away
-_LONGEST_EXPOSURE = 1 / USUAL_FPS  # seconds, where the camera states no limit or no rate
+_MAX_EXPOSURE = 1 / USUAL_FPS  # seconds, where the camera states no limit or no rate
 _DUTY_CYCLE = 0.9  # the largest share of the frame period, so that exposure does not lower the frame rate
 
 
@@ -56,10 +56,10 @@ class ExposureController:
             raise InputError(f"exposure={BY_FIELD} needs {missing}")
         self._size = rig.width, rig.height
         self._pixels = _metering_pixels(rig)
-        shortest, longest = control.limits or (_SHORTEST_EXPOSURE, _LONGEST_EXPOSURE)
+        shortest, longest = control.limits or (_SHORTEST_EXPOSURE, _MAX_EXPOSURE)
         fps = device.granted.fps
         self._shortest = max(shortest, _SHORTEST_EXPOSURE)
-        self._longest = min(longest, _DUTY_CYCLE / fps if fps else _LONGEST_EXPOSURE)
+        self._longest = min(longest, _DUTY_CYCLE / fps if fps else _MAX_EXPOSURE)
         mid_range = math.sqrt(self._shortest * self._longest)
         self._set_exposure(device, float(control.value) if _is_number(control.value) else mid_range)
         self._updated_at = -math.inf

@@ -6,7 +6,7 @@ from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.sources.source import Dropped, Outage, Source
 from omnivision_ros.support.errors import InputError
 
-_MOST_ATTEMPTS = 100  # frames; a limit is needed because a camera never ends
+_MAX_ATTEMPTS = 100  # frames; a limit is needed because a camera never ends
 
 
 def read_frame(source: Source, first: int = 0) -> Frame:
@@ -25,6 +25,6 @@ def read_frame(source: Source, first: int = 0) -> Frame:
                     return event.decoded()
                 except InputError as error:
                     fault = fault or f"{source.name}: {error}"
-            if fault and count > first + _MOST_ATTEMPTS:
+            if fault and count > first + _MAX_ATTEMPTS:
                 break
     raise InputError(fault or f"{source.name}: has no frame {first}: it ends after {count}, counted from 0")

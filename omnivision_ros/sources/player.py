@@ -11,7 +11,7 @@ from omnivision_ros.sources.source import Dropped, Event, Heading, Source, Truth
 
 # All are in seconds.
 _LARGEST_LAG = 0.5  # a player that falls further behind carries on from now, rather than catching up
-_LONGEST_PAUSE = 5.0  # a longer gap in a recording is a jump of its clock
+_MAX_PAUSE = 5.0  # a longer gap in a recording is a jump of its clock
 _LARGEST_DISORDER = 1  # by which one topic's stamps may lag another's; a longer step back is a jump too
 _STEP_AT_JUMP = 1 / 30  # the wait that stands in for a jump, and for the step from a loop's end to its start
 _STOP_TIMEOUT = 5.0
@@ -77,7 +77,7 @@ class Player:
     def _wait_until_due(self, stamp: float, latest: float | None) -> float:
         """Wait for an event's turn, and return that time. `latest` is the highest stamp played so far."""
         step = _STEP_AT_JUMP
-        if latest is not None and -_LARGEST_DISORDER < stamp - latest < _LONGEST_PAUSE:
+        if latest is not None and -_LARGEST_DISORDER < stamp - latest < _MAX_PAUSE:
             step = stamp - latest
         delay = step / self._rate()
         if step <= 0:  # In a bag, an image often comes after odometry that has a later stamp.

@@ -10,7 +10,7 @@ from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.support.errors import InputError
 
-_MOST_FAULTS = 10  # reasons that `whole_frames` keeps, so that a failing camera cannot fill the memory
+_MAX_FAULTS = 10  # reasons that `whole_frames` keeps, so that a failing camera cannot fill the memory
 
 
 class Dropped(NamedTuple):
@@ -70,5 +70,5 @@ def whole_frames(source: Source, faults: list[str]) -> Generator[Frame, None, No
                 yield event
             elif isinstance(event, Outage):
                 raise InputError(event.reason)
-            elif isinstance(event, Dropped | Notice) and len(faults) < _MOST_FAULTS:
+            elif isinstance(event, Dropped | Notice) and len(faults) < _MAX_FAULTS:
                 faults.append(event.reason if isinstance(event, Dropped) else event.text)

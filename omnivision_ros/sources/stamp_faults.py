@@ -8,15 +8,15 @@ from typing import NamedTuple
 SECOND = 10**9
 SHORTEST_PERIOD = SECOND // 1000  # no supported camera is faster
 JUMP = SECOND // 2  # the delay in delivery changes by less than this from one message to the next
-_LONGEST_PERIOD = 5 * SECOND  # no camera on a robot is slower
+_MAX_PERIOD = 5 * SECOND  # no camera on a robot is slower
 _BURST_PERIOD = SECOND // 250  # a recorder that writes messages closer together is not waiting for them
 # A clock that stays away for longer than this, and for more messages, was set twice: it is not two clocks mixed.
-_LONGEST_STRAY_TIME = 2 * SECOND
-_MOST_STRAY_MESSAGES = 3
+_MAX_STRAY_TIME = 2 * SECOND
+_MAX_STRAY_MESSAGES = 3
 _WRONG_UNIT_RATIO = 500  # between the two clocks' rates; a wrong unit gives 1000, and no simulator comes near that
 _RATE_TOLERANCE = 1.1  # a ratio; jitter in delivery stays within it, and 25 against 30 fps does not
 _RATE_SPREAD = 2  # the largest ratio between the rates in different parts of a window, for a clock that runs evenly
-_LEAST_DRIFT = SECOND // 20  # across a window; a smaller drift cannot be told from jitter
+_MIN_DRIFT = SECOND // 20  # across a window; a smaller drift cannot be told from jitter
 _BACKWARD_SHARE = 0.4  # of the steps; shuffled stamps go back half of the time, and a looping bag seldom does
 # The fewest steps from message to message that can show each fault.
 _STEPS_FOR_UNIT = 3
@@ -65,7 +65,7 @@ def rate_ratio(window: list[MessageTimes]) -> float:
     """
     steps = len(window) - 1
     drift = abs(window[-1].offset - window[0].offset)
-    if steps < _STEPS_FOR_RATE or mean_period(window) < _BURST_PERIOD or drift < _LEAST_DRIFT:
+    if steps < _STEPS_FOR_RATE or mean_period(window) < _BURST_PERIOD or drift < _MIN_DRIFT:
         return 1.0
     boundaries = [window[steps * third // 3] for third in range(4)]
     lowest, median, highest = sorted(
@@ -83,7 +83,7 @@ def _mixes_clocks(window: list[MessageTimes]) -> bool:
         jump_away = window[away].offset - window[away - 1].offset
         jump_back = window[back].offset - window[back - 1].offset
         time_away = window[back].received - window[away].received
-        is_brief = time_away <= _LONGEST_STRAY_TIME or back - away <= _MOST_STRAY_MESSAGES
+        is_brief = time_away <= _MAX_STRAY_TIME or back - away <= _MAX_STRAY_MESSAGES
         if is_brief and abs(jump_away + jump_back) < JUMP:
             return True
     return False
@@ -102,7 +102,7 @@ def classify(window: list[MessageTimes]) -> Fault:
         return Fault.WRONG_UNIT
     if _mixes_clocks(window):
         return Fault.MIXED
-    are_steps_huge = usual_step > max(_LONGEST_PERIOD, _WRONG_UNIT_RATIO * period)
+    are_steps_huge = usual_step > max(_MAX_PERIOD, _WRONG_UNIT_RATIO * period)
     if len(steps) >= _STEPS_FOR_UNIT and period >= _BURST_PERIOD and are_steps_huge:
         return Fault.WRONG_UNIT
     if len(steps) >= _STEPS_FOR_ORDER and sum(step < 0 for step in steps) > _BACKWARD_SHARE * len(steps):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-LONGEST_MESSAGE = 2000
+MAX_MESSAGE = 2000
 
 
 class InputError(ValueError):
@@ -12,8 +12,8 @@ class InputError(ValueError):
 
     def __init__(self, message: str) -> None:
         # Messages quote files, so they can hold anything. The name is at the start, and the cause at the end.
-        if len(message) > LONGEST_MESSAGE:
-            message = f"{message[: LONGEST_MESSAGE // 2 - 5]} ... {message[-LONGEST_MESSAGE // 2 :]}"
+        if len(message) > MAX_MESSAGE:
+            message = f"{message[: MAX_MESSAGE // 2 - 5]} ... {message[-MAX_MESSAGE // 2 :]}"
         super().__init__("".join(letter if letter.isprintable() else " " for letter in message))
 
 

@@ -13,7 +13,7 @@ _FREE = -1  # a row or a column that is not yet assigned
 
 
 @compiled
-def cheapest_columns(costs: Array) -> Array:
+def solve_assignment(costs: Array) -> Array:
     """A distinct column for each row, at the least total cost. Costs are finite, and columns are no fewer than rows."""
     rows, columns = costs.shape
     column_of = np.full(rows, _FREE)

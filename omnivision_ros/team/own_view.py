@@ -13,7 +13,7 @@ from omnivision_ros.pipeline import Result
 from omnivision_ros.sensors.ball_ray import BallRay
 from omnivision_ros.sensors.virtual import Ball
 from omnivision_ros.support.compiled import Array
-from omnivision_ros.team.report import COLUMNS, Report, SeenBall
+from omnivision_ros.team.report import COLUMNS, Report, ReportedBall
 
 # Shares of a range by which a typical calibration is off, along and across the line of sight.
 _RANGE_ERROR, _BEARING_ERROR = 0.025, 0.008
@@ -98,7 +98,7 @@ def report_of(blank: Report, view: View) -> Report:
     if view.ball:
         x, y, along, across = position_and_sigmas(view.ball)
         vx, vy, velocity_sigma = _ball_velocity(view.ball, pose.yaw)
-        ball = SeenBall(x, y, vx, vy, along, across, velocity_sigma)
+        ball = ReportedBall(x, y, vx, vy, along, across, velocity_sigma)
     rows = [(*position_and_sigmas(obstacle), obstacle.marker, 0) for obstacle in view.obstacles]
     obstacles = np.array(rows, float).reshape(-1, COLUMNS)
     ray = view.ray and view.ray._replace(bearing=wrap(view.ray.bearing + pose.yaw))

@@ -14,10 +14,10 @@ from omnivision_ros.sensors.ball_ray import BallRay
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
-MOST_ROBOTS = 31  # a robot's number has five bits in a message
+MAX_ROBOTS = 31  # a robot's number has five bits in a message
 MAX_OBSTACLES = 32  # in one report, which bounds the bandwidth
-FIRST_NAME = 100  # the lowest id of a track, so that none is a team-mate's number
-LAST_TRACK_ID = FIRST_NAME * 2**16 - 1  # an id's serial number has 16 bits in a message
+FIRST_TRACK_ID = 100  # the lowest id of a track, so that none is a team-mate's number
+LAST_TRACK_ID = FIRST_TRACK_ID * 2**16 - 1  # an id's serial number has 16 bits in a message
 # The columns of `Report.obstacles`: the position; its sigmas along and across the line of sight; the marker's colour,
 # or 0; and the id of the sender's track, or 0.
 X, Y, ALONG, ACROSS, MARKER, TRACK_ID = range(6)
@@ -45,7 +45,7 @@ class Side(IntEnum):
     KNOWN = 2
 
 
-class SeenBall(NamedTuple):
+class ReportedBall(NamedTuple):
     """Sigmas are along and across the line of sight."""
 
     x: float
@@ -69,7 +69,7 @@ class Report:
     sigma: float = 0.0  # of the position
     side: Side = Side.UNKNOWN
     allies: frozenset[int] = frozenset()  # the robots that it has found to be on the same side as itself
-    ball: SeenBall | None = None
+    ball: ReportedBall | None = None
     ray: BallRay | None = None  # with its bearing on the field
     obstacles: Array = dataclasses.field(default_factory=lambda: np.empty((0, COLUMNS)))
 
@@ -94,7 +94,7 @@ def _is_valid_pose(report: Report, field: Field) -> bool:
     return is_on_field and abs(pose.yaw) < _MAX_ANGLE and 0 <= report.sigma < _MAX_POSE_SIGMA
 
 
-def _is_valid_ball(ball: SeenBall, field: Field) -> bool:
+def _is_valid_ball(ball: ReportedBall, field: Field) -> bool:
     return (
         field.contains(ball.x, ball.y, _DETECTION_MARGIN)
         and math.hypot(ball.vx, ball.vy) < _MAX_SPEED
@@ -117,7 +117,7 @@ def _are_valid_obstacles(obstacles: Array, field: Field) -> bool:
         and 0 < along < _MAX_LENGTH
         and 0 < across < _MAX_LENGTH
         and 0 <= marker < _MARKER_VALUES
-        and (track_id == 0 or FIRST_NAME <= track_id <= LAST_TRACK_ID)
+        and (track_id == 0 or FIRST_TRACK_ID <= track_id <= LAST_TRACK_ID)
         for x, y, along, across, marker, track_id in obstacles.tolist()
     )
 
@@ -127,7 +127,7 @@ def check_report(report: Report, field: Field) -> None:
     if len(report.obstacles) > MAX_OBSTACLES:
         raise InputError(f"it lists {len(report.obstacles)} obstacles; the limit is {MAX_OBSTACLES}")
     validity = {
-        "robot number": 1 <= report.robot <= MOST_ROBOTS,
+        "robot number": 1 <= report.robot <= MAX_ROBOTS,
         "time": 0 <= report.age < _MAX_AGE and 0 <= report.uptime < math.inf,
         "pose": _is_valid_pose(report, field),
         "velocity": math.hypot(*report.velocity) < _MAX_SPEED,

@@ -7,10 +7,10 @@ it. So ids are unique, and the lower of two is the older. All robots hear the sa
 from collections import defaultdict
 from collections.abc import Iterable
 
-from omnivision_ros.team.report import FIRST_NAME, LAST_TRACK_ID
+from omnivision_ros.team.report import FIRST_TRACK_ID, LAST_TRACK_ID
 from omnivision_ros.team.track import Track
 
-_MAX_SERIAL = LAST_TRACK_ID // FIRST_NAME
+_MAX_SERIAL = LAST_TRACK_ID // FIRST_TRACK_ID
 _CLAIM_LIFE = 0.35  # s; it outlasts the period of the slowest `team_rate`
 _DETECTIONS_FOR_ID = 3  # so that a false detection uses up no id
 _CLAIMS_TO_CHANGE_ID = 2  # in a row, so that one wrong association changes no id
@@ -23,14 +23,14 @@ class TrackIds:
 
     def hear(self, track_ids: Iterable[float]) -> None:
         """Advance the serial number past those of a team-mate's ids."""
-        serials = (int(track_id) // FIRST_NAME for track_id in track_ids)
+        serials = (int(track_id) // FIRST_TRACK_ID for track_id in track_ids)
         # Once the serial numbers have wrapped round, the few high ones that live on no longer count.
         ahead = [serial for serial in serials if 0 < serial - self._serial < _MAX_SERIAL // 2]
         self._serial = max(ahead, default=self._serial)
 
     def _new_id(self) -> int:
         self._serial = self._serial % _MAX_SERIAL + 1
-        return self._serial * FIRST_NAME + self._robot
+        return self._serial * FIRST_TRACK_ID + self._robot
 
     def _claims(self, tracks: list[Track], now: float) -> dict[tuple[int, int], list[int]]:
         """For each pair of an id and a track's index, the robots that give that track that id."""

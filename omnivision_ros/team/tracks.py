@@ -12,7 +12,7 @@ import numpy as np
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.team import kalman
-from omnivision_ros.team.assignment import cheapest_columns
+from omnivision_ros.team.assignment import solve_assignment
 from omnivision_ros.team.kalman import COVARIANCE, MEAN, POSITION, VELOCITY
 from omnivision_ros.team.report import ACROSS, ALONG, MARKER, TRACK_ID, Report, X, Y
 from omnivision_ros.team.track import COASTING_TIME, LIFETIME, OCCLUDED_LIFETIME, RECENT, Track
@@ -120,7 +120,7 @@ class Tracks:
         for column, mate in enumerate(self._mates):
             if mate.robot == report.robot:  # no robot detects itself
                 costs[:, column] = kalman.NO_MATCH
-        columns = cheapest_columns(costs).tolist()
+        columns = solve_assignment(costs).tolist()
         return [targets[column] if column < len(targets) else self._start_track(stamp) for column in columns]
 
     def _correct(self, track: Track, missed: list[Track], detection: Array, report: Report, stamp: float) -> Track:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from omnivision_ros.geometry.ray_lookup import expect
+from omnivision_ros.geometry.ray_lookup import prefetch_rays
 from omnivision_ros.geometry.rig import ORIGIN_X, ORIGIN_Y, ORIGIN_Z
 from omnivision_ros.imaging.pixels import yuv_at
 from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
@@ -232,7 +232,7 @@ def find_blobs(frame: LabelledFrame, runs: Array) -> Array:
     count = 0
     for _ in range(2):
         for run in range(len(runs)):
-            expect(rays, (runs[run, START] + runs[run, STOP] - 1) / 2, runs[run, ROW])
+            prefetch_rays(rays, (runs[run, START] + runs[run, STOP] - 1) / 2, runs[run, ROW])
             runs[run, GROUP] = BALL_COLOURS if runs[run, LABEL] & BALL_COLOURS else runs[run, LABEL]
         connect(runs)
         for run in range(len(runs)):

@@ -84,7 +84,7 @@ class Blobs(Sequence[Blob]):
         return Blobs(self.table[index].copy()) if isinstance(index, slice) else Blob._make(self.table.item(index))
 
 
-def table_of(blobs: Iterable[Blob]) -> Array:
+def blob_table(blobs: Iterable[Blob]) -> Array:
     """The blobs as an array of `BLOB`, which is not copied if they are `Blobs`."""
     return blobs.table if type(blobs) is Blobs else np.array(list(blobs), BLOB)
 

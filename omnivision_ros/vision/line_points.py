@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.geometry.ray_lookup import expect, locate
+from omnivision_ros.geometry.ray_lookup import locate, prefetch_rays
 from omnivision_ros.geometry.scale import USUAL_HEIGHT
 from omnivision_ros.support.compiled import Array, compiled, in_place, inlined
 from omnivision_ros.support.intrinsics import find_byte
@@ -228,8 +228,8 @@ def _find_all_crossings(
     count = 0
     for line in lines:
         for _ in range(_find_crossings(frame.pixels, scan, samples, line, thresholds, out[count:])):
-            expect(frame.rays, out[count, _RISE_U], out[count, _RISE_V])
-            expect(frame.rays, out[count, _FALL_U], out[count, _FALL_V])
+            prefetch_rays(frame.rays, out[count, _RISE_U], out[count, _RISE_V])
+            prefetch_rays(frame.rays, out[count, _FALL_U], out[count, _FALL_V])
             count += 1
     return count
 

@@ -14,7 +14,7 @@ from omnivision_ros.geometry.rig import DIRECTION_X, Rig
 from omnivision_ros.imaging.pixels import read_pixels
 from omnivision_ros.support.compiled import Array
 from omnivision_ros.vision.colours import BLACK, BLUE, CYAN, DARK_OFFSET, GREEN, MAGENTA, ORANGE, WHITE, YELLOW
-from omnivision_ros.vision.features import Blob, Blobs, table_of
+from omnivision_ros.vision.features import Blob, Blobs, blob_table
 from omnivision_ros.vision.label_image import LABEL_SHIFT, LabelledFrame
 
 _CIRCLES, _BEARINGS = 24, 720  # the polar grid on which the ring is sampled
@@ -159,7 +159,7 @@ class RingBall:
         size = math.sin(ball.width / 2) * distance / self._radius
         if 1 / _RIGHT_SIZE < size < _RIGHT_SIZE and residual < _MAX_RESIDUAL:
             others = self._without(blobs, lambda point: math.dist(point, (x, y)) < self._radius)
-            return Blobs(table_of([ball, *others]))
+            return Blobs(blob_table([ball, *others]))
         if 1 / _WRONG_SIZE < size < _WRONG_SIZE:
             return blobs
 
@@ -167,4 +167,4 @@ class RingBall:
             is_in_view = math.dist(point, self._viewpoint[:2]) < self._max_range
             return bool(is_in_view and math.dist(point, (x, y)) < 2 * self._radius)
 
-        return Blobs(table_of(self._without(blobs, is_this_thing)))
+        return Blobs(blob_table(self._without(blobs, is_this_thing)))

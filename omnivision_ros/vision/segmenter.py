@@ -16,7 +16,7 @@ from omnivision_ros.vision.colours import NO_CARPET, ColourTable, Palette
 from omnivision_ros.vision.features import Blobs, Features
 from omnivision_ros.vision.free_space import FreeSpace
 from omnivision_ros.vision.label_image import LabelImage, LabelledFrame, fill_labels, labelled_frame
-from omnivision_ros.vision.lens_watch import LensWatch
+from omnivision_ros.vision.lens_monitor import LensMonitor
 from omnivision_ros.vision.light_monitor import LightMonitor
 from omnivision_ros.vision.line_points import find_line_points
 from omnivision_ros.vision.ring_ball import RingBall
@@ -85,7 +85,7 @@ class Segmenter:
         self._classify = typed_once(_classify)
         self._find_line_points = typed_once(find_line_points)
         self._light = LightMonitor(self._scan.pixels[self._scan.near_probes], self._scan.pixels[self._scan.wide_probes])
-        self._lens = LensWatch(rig)
+        self._lens = LensMonitor(rig)
         self._ball_search = BallSearch(rig, settings.spot_diameter)
         self._ring_ball = RingBall.of(rig, settings.spot_diameter)
         self._free_space = FreeSpace(rig, settings.rays, settings.spot_diameter)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from staging import FIELD, POSE, RIG, is_at, render
 
-from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
+from omnivision_ros.calibration.field.calibrate import RigGuess, calibrate_field
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.geometry.rig_file import load_rig
@@ -90,7 +90,8 @@ def test_a_radial_rig_gets_its_tilt_from_a_poor_table_or_from_a_height_alone(tmp
         width=640, height=480, robot_radius=0.25, centre=RIG.lens_pixel, table=table, viewpoint=0.73, front=0
     )
     save_rig(
-        calibrate_field(knocked_frames(), FIELD, poor if has_table else Bare(0.73, 0.25, 0)).rig, tmp_path / "r.yaml"
+        calibrate_field(knocked_frames(), FIELD, poor if has_table else RigGuess(0.73, 0.25, 0)).rig,
+        tmp_path / "r.yaml",
     )
     rig = load_rig(tmp_path / "r.yaml")
     assert isinstance(rig, RadialRig) and np.abs(rig.tilt).max() > 0.01 and (map_errors(rig) < (0.05, 0.06, 0.12)).all()
@@ -101,7 +102,7 @@ def test_a_good_rig_is_not_beaten_by_a_fit_to_one_frame():
     assert not calibrate_field([Frame.from_bgr(render())], FIELD, RIG).is_better
 
 
-@pytest.mark.parametrize("start", [RIG, Bare(0.73, 0.25, 0)], ids=["rig", "bare"])
+@pytest.mark.parametrize("start", [RIG, RigGuess(0.73, 0.25, 0)], ids=["rig", "bare"])
 @pytest.mark.parametrize("kind", ["black", "noise", "carpet"])
 def test_frames_with_no_lines_are_refused(kind, start):
     images = {"black": 0, "noise": np.random.default_rng(0).integers(0, 256, (480, 640, 3)), "carpet": (50, 120, 50)}

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from staging import FIELD, RIG, render
 
-from omnivision_ros.calibration.field.calibrate import Bare, calibrate_field
+from omnivision_ros.calibration.field.calibrate import RigGuess, calibrate_field
 from omnivision_ros.calibration.field.field_writer import measured_text
 from omnivision_ros.calibration.field.measures import Measures
 from omnivision_ros.calibration.field.views import distinct_frames, find_views
@@ -46,7 +46,7 @@ def test_one_real_frame_gives_a_rig_that_finds_its_pose(shared, name, index):
     frame = Frame.from_bgr(cv2.imread(str(sorted((folder / "frames").iterdir())[index])))
     field = load_field(folder / "field.yaml")
     truth = json.loads((folder / "truth.jsonl").read_text().splitlines()[index])
-    calibration = calibrate_field([frame], field, Bare.of(HEIGHTS[name], None, None, None))
+    calibration = calibrate_field([frame], field, RigGuess.of(HEIGHTS[name], None, None, None))
     metres, radians = gap_to_nearer_twin(
         Pipeline(calibration.rig, field).process(frame).estimate.pose, Pose(**truth["pose"])
     )
@@ -75,7 +75,7 @@ def test_a_rim_that_is_cut_off_is_found_with_lit_things_outside_it():
 def test_a_robot_that_stands_by_is_not_masked_and_a_given_front_and_handedness_are_kept():
     pose = Pose(-5.5, 2, 0.4)
     image = render(Scene(pose, None, (Robot(*pose.transform_point(0.3, -0.85)),)))[::-1]
-    rig = calibrate_field([Frame.from_bgr(np.ascontiguousarray(image))], FIELD, Bare(0.73, 0.25, 0.5, False)).rig
+    rig = calibrate_field([Frame.from_bgr(np.ascontiguousarray(image))], FIELD, RigGuess(0.73, 0.25, 0.5, False)).rig
     beside = np.rint(RIG.floor_to_pixel([[0.35, -1.0], [0.7, -2.0]]) * (1, -1) + (0, 479)).astype(int)
     assert rig.mask[beside[:, 1], beside[:, 0]].all() and not rig.mask[240, 320]
     assert (rig.front, rig.mirrored) == (pytest.approx(0.5), False)
@@ -140,7 +140,7 @@ def test_odometry_gives_the_centre_front_and_handedness_of_a_turned_and_flipped_
     images = (np.rot90(render(Scene(pose.compose(off_centre))))[:, ::-1] for pose in poses)
     frames = [Frame.from_bgr(np.ascontiguousarray(image), step) for step, image in enumerate(images)]
     odometry = [Odometry(step, Pose(1.02 * pose.x + 3, 1.02 * pose.y, pose.yaw)) for step, pose in enumerate(poses)]
-    rig = calibrate_field(frames, FIELD, Bare(0.73, 0.25, 0), odometry=odometry).rig
+    rig = calibrate_field(frames, FIELD, RigGuess(0.73, 0.25, 0), odometry=odometry).rig
     estimate = Pipeline(rig, FIELD).process(frames[3]).estimate
     metres, radians = gap_to_nearer_twin(estimate.pose, poses[3])
     assert not rig.mirrored and metres < 0.01 and math.degrees(radians) < 0.3

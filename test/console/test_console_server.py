@@ -1,4 +1,4 @@
-"""Who may reach the console, and what its desk does with files and bad requests."""
+"""Who may reach the console, and what its controller does with files and bad requests."""
 
 import json
 import socket
@@ -12,9 +12,9 @@ from gige.namespace import NoNamespaceError, loopback_only
 from staging import FIELD, ON_DEMO, RIG, render
 
 from omnivision_ros.console.colour_draft import ColourDraft
-from omnivision_ros.console.desk import Desk, PageSession
+from omnivision_ros.console.controller import Controller, PageSession
 from omnivision_ros.console.field_choice import FieldChoice
-from omnivision_ros.console.played_feed import PlayedFeed
+from omnivision_ros.console.pipeline_feed import PipelineFeed
 from omnivision_ros.console.rig_draft import RigDraft
 from omnivision_ros.console.trim import trimmed
 from omnivision_ros.geometry.rig_file import load_rig
@@ -64,18 +64,18 @@ def test_bad_input_is_refused_before_anything_is_served(omnivision, frames, tmp_
 
 
 class LocalPage:
-    """A page that talks to a `Desk` in this process, with no server or browser."""
+    """A page that talks to a `Controller` in this process, with no server or browser."""
 
     def __init__(self, stack, source, rig):
         rigs = RigDraft(str(rig))
         fields = FieldChoice("msl18")
         source = open_source(str(source), SourceSettings(), rigs.rig, FIELD)
-        self.feed = stack.enter_context(closing(PlayedFeed(source, rigs.rig, fields.field, {})))
-        self.desk = stack.enter_context(closing(Desk(self.feed, fields, rigs, ColourDraft(None))))
+        self.feed = stack.enter_context(closing(PipelineFeed(source, rigs.rig, fields.field, {})))
+        self.controller = stack.enter_context(closing(Controller(self.feed, fields, rigs, ColourDraft(None))))
         self.page = PageSession()
 
     def ask(self, action, **details):
-        return self.desk.answer(self.page, json.dumps({"do": action, **details}))
+        return self.controller.answer(self.page, json.dumps({"do": action, **details}))
 
     def look_until(self, condition=lambda state: state["sight"]):
         return until(lambda: condition(state := self.ask("look", view="annotated")) and state)
@@ -90,7 +90,7 @@ def open_local_page():
 def test_a_recording_plays_only_while_watched_and_steps_by_one_frame(open_local_page):
     local = open_local_page("sim", "demo")
     assert local.ask("look", view="grid")["sight"] is None
-    local.desk.add_page(local.page)
+    local.controller.add_page(local.page)
     assert not local.look_until()["sight"]["ambiguous"]
     local.ask("pause")
     assert local.feed.snapshot.frame is local.page.snapshot.frame
@@ -108,14 +108,14 @@ def test_a_recording_plays_only_while_watched_and_steps_by_one_frame(open_local_
 def test_bad_requests_and_other_writers_lose_nothing(open_local_page, frames, tmp_path):
     save_rig(RIG, rig := tmp_path / "rig.yaml")
     local = open_local_page(frames, rig)
-    local.desk.add_page(local.page)
+    local.controller.add_page(local.page)
     local.look_until()
     stroke = {"do": "paint", "colour": "blue", "width": 3}
     requests = [[], {"do": []}, {"do": "look"}, {"do": "save", "what": "../other.yaml"}]
     requests += [{"do": "trim", "knob": "u", "value": value} for value in (None, "1", 1e999, 10**400, 99)]
     requests += [stroke | {"points": points} for points in (None, [], [1, 2], [[1]], [[1, "a"]], [[1, 1e99]], {})]
     for text in ("{", "[" * 10**5, *map(json.dumps, requests)):
-        assert local.desk.answer(local.page, text).keys() == {"error"}
+        assert local.controller.answer(local.page, text).keys() == {"error"}
     assert not any(local.look_until()[draft]["is_changed"] for draft in ("rig", "colours"))
 
     local.ask("trim", knob="u", value=1)

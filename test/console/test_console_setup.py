@@ -9,7 +9,7 @@ import pytest
 from consoles import chromium, console, until
 from staging import POSE, RIG, render
 
-from omnivision_ros.console.feed import Sight
+from omnivision_ros.console.feed import Snapshot
 from omnivision_ros.console.no_pose import likely_cause
 from omnivision_ros.console.seekable import Seekable
 from omnivision_ros.geometry.rig_file import load_rig
@@ -94,4 +94,4 @@ def test_a_recording_goes_on_from_the_frame_that_is_sought(tmp_path):
 )
 def test_no_pose_comes_with_its_likely_cause(colour, cause):
     frame = Frame.from_bgr(render() if colour is None else np.full((480, 640, 3), colour, np.uint8))
-    assert cause in likely_cause(Sight(frame, Segmenter(RIG).process(frame)), RIG.robot_radius)
+    assert cause in likely_cause(Snapshot(frame, Segmenter(RIG).process(frame)), RIG.robot_radius)

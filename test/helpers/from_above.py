@@ -133,7 +133,7 @@ def raised_grid_errors(folder):
     from omnivision_ros.calibration.chessboard.corners import Board
     from omnivision_ros.overhead.camera_fit import fit_pose
     from omnivision_ros.overhead.grid import find_grid
-    from omnivision_ros.overhead.station import load_lens
+    from omnivision_ros.overhead.pipeline import load_lens
 
     camera, board = Camera(), Board(9, 7, 0.3)
     fit = fit_pose(find_grid(grid_frame(camera, *board), board), *load_lens(camera.save(folder)[1]))

@@ -8,8 +8,8 @@ from omnivision_ros.calibration.importing.imported import Hints
 from omnivision_ros.calibration.importing.reader import import_calibration
 from omnivision_ros.geometry.field_file import load_field
 from omnivision_ros.geometry.rig_file import load_rig
+from omnivision_ros.overhead.pipeline import load_lens
 from omnivision_ros.overhead.points_file import load_points
-from omnivision_ros.overhead.station import load_lens
 from omnivision_ros.ros.launching.parameter_file import load_parameters
 from omnivision_ros.simulation.scene_file import load_scene
 from omnivision_ros.vision.colour_file import load_colours

@@ -11,8 +11,8 @@ from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.rig_file import load_rig
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.ride import Motion
 from omnivision_ros.simulation.scene import Robot, Scene
+from omnivision_ros.simulation.suspension import Motion
 
 _MARGIN = 3.5  # pixels of carpet read on each side
 _NEAREST, _FARTHEST = 0.6, 6.0  # m between which lines are compared

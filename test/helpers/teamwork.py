@@ -21,7 +21,7 @@ MAX_RANGE = 7.0
 match_of = functools.cache(functools.partial(Match, FIELD))
 
 
-class Eye:
+class SimulatedPerception:
     """One robot's perception. `flipped` and `ambiguous` are its localization's state."""
 
     def __init__(self, match, robot, seed=0):
@@ -76,7 +76,7 @@ class Eye:
         self.flipped, self.ambiguous = pose.gap(self.match.scene(time, self.robot).pose)[1] > 1.5, False
 
 
-class Camera(Eye):
+class RenderedPerception(SimulatedPerception):
     """The same, through rendered frames and the whole pipeline."""
 
     def __init__(self, match, robot, seed=0):
@@ -96,10 +96,10 @@ class Camera(Eye):
         self._pipeline.start_near(pose)
 
 
-class Squad:
+class SimulatedTeam:
     """Each robot has a clock of its own, and takes its images at its own moment of each step."""
 
-    def __init__(self, count=5, seed=0, start=3.0, eye=Eye, seconds=90.0, **settings):
+    def __init__(self, count=5, seed=0, start=3.0, eye=SimulatedPerception, seconds=90.0, **settings):
         self.match = match_of(max(count, 5), seed, seconds)
         self.time = start
         self.random = np.random.default_rng(seed)
@@ -142,7 +142,7 @@ class Squad:
         return [robot for robot, eye in self.eyes.items() if eye.flipped]
 
 
-class Tally:
+class Scorer:
     """Scores worlds against the truth."""
 
     def __init__(self, match, count):
@@ -153,7 +153,7 @@ class Tally:
 
     def add(self, robot, time, robots, ball):
         """`robots` are id, x and y; `ball` is x and y, or None."""
-        truths, places = self._match.places(time), np.array([other[1:] for other in robots]).reshape(-1, 2)
+        truths, places = self._match.positions(time), np.array([other[1:] for other in robots]).reshape(-1, 2)
         gaps = np.linalg.norm(truths[:, None] - places, axis=2)
         self._false += (gaps.min(axis=0) > 0.5).tolist()
         for index in set(range(len(truths))) - {robot - 1}:
@@ -178,7 +178,7 @@ class Tally:
 
 
 def tally(squad, seconds):
-    counted = Tally(squad.match, len(squad.eyes))
+    counted = Scorer(squad.match, len(squad.eyes))
     for _ in squad.steps(seconds):
         counted.add_squad(squad)
     return counted.figures()

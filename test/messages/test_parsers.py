@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import yaml
-from bagging import PACKER, write_bag
+from bag_files import PACKER, write_bag
 from hypothesis import given, settings
 from hypothesis import strategies as some
 from staging import FIELD

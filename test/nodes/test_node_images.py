@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bagging import stamp_at
+from bag_files import stamp_at
 from ros_graph import Graph, message_type
 from staging import POSE, encode, is_at, jpeg, render
 

@@ -16,7 +16,7 @@ from omnivision_ros.messages.packer import stamp_of
 from omnivision_ros.messages.transforms import Quaternion
 from omnivision_ros.obstacles.scan import scan_ranges
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.ride import Motion
+from omnivision_ros.simulation.suspension import Motion
 
 LEAN, TURN_RATE = (0.015, -0.02), 4.0
 TOPICS = {

@@ -7,7 +7,7 @@ import sys
 import cv2
 import numpy as np
 import pytest
-from bagging import stamp_at, write_bag
+from bag_files import stamp_at, write_bag
 from ros_graph import ERROR, OK, Graph, by_stamp
 from staging import FIELD, PERIOD, POSE, is_at, render
 

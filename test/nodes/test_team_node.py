@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from ros_graph import ERROR, WARN, Graph, by_stamp, message_type
 from staging import ON_DEMO, PERIOD, render
-from teamwork import Squad, match_of
+from teamwork import SimulatedTeam, match_of
 
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.team import pack_report, unpack_report
@@ -21,7 +21,7 @@ MATCH = match_of(5, 0, 90.0)
 def test_a_report_crosses_the_wire_within_a_centimetre_and_140_bytes():
     from rclpy.serialization import deserialize_message, serialize_message
 
-    for sent in Squad().play(1).reports.values():
+    for sent in SimulatedTeam().play(1).reports.values():
         data = serialize_message(pack_report(RosPacker(), 0, sent))
         got = unpack_report(deserialize_message(data, message_type("omnivision_ros/TeamReport")))
         assert len(data) < 140 and (got.team, got.robot, got.side, got.allies) == (
@@ -56,7 +56,7 @@ def test_a_robot_alone_has_a_world_and_answers_for_corridors_across_processes():
 
 
 def test_bad_reports_on_the_link_are_ignored_with_a_diagnostic():
-    good = Squad(2).play(0.5).reports[2]
+    good = SimulatedTeam(2).play(0.5).reports[2]
     foreign, twin, crowded, lost = (pack_report(RosPacker(), 0, good) for _ in range(4))
     foreign.team, twin.robot, lost.pose[0] = 1, 1, 30000
     crowded.obstacles = [crowded.obstacles[0]] * 3000

@@ -99,7 +99,9 @@ def test_the_views_of_a_scaled_robot_are_the_same_pictures(factor):
     for size in (1, factor):
         views = Views(scaled_rig(RIG, size * 0.73 / RIG.viewpoint_height), scaled_field(FIELD, size))
         features = Features.of_lines(0.0, size * result.features.line_points)
-        pictures.append(views.both(render(), features, scaled_pose(POSE, size), False, (size, 0), [(0, 2 * size)]))
+        pictures.append(
+            views.side_by_side(render(), features, scaled_pose(POSE, size), False, (size, 0), [(0, 2 * size)])
+        )
     assert (np.abs(pictures[0].astype(int) - pictures[1]) > 100).mean() < 1e-3
 
 

@@ -14,7 +14,8 @@ from omnivision_ros.simulation.motion import walking
 from omnivision_ros.simulation.renderer import Renderer
 from omnivision_ros.simulation.scene import CARPET, Box, Cable, Hall, Mat, Person, Robot, Scene, bgr_of
 from omnivision_ros.simulation.scene_file import load_scene
-from omnivision_ros.simulation.world import Script, World
+from omnivision_ros.simulation.script import Script
+from omnivision_ros.simulation.world import World
 from omnivision_ros.support.documents import preset_names, read_typed
 
 # Both look along y, where no mirror post is in the way.

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from staging import FIELD, PERIOD, POSE, RIG, SCENE, is_at, pipeline, seen_from, shared_renderer
 
-from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel, as_seen, corrected_places
+from omnivision_ros.geometry.ego_motion import EgoMotion, RowModel, as_seen, undo_motion
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.localization.lean import LeanFilter
 from omnivision_ros.obstacles.scan import scan_ranges
-from omnivision_ros.simulation.ride import Motion, Suspension
 from omnivision_ros.simulation.scene import Scene
+from omnivision_ros.simulation.suspension import Motion, Suspension
 from omnivision_ros.vision.features import Features
 
 LEAN = 0.02, -0.015
@@ -97,8 +97,8 @@ def test_places_are_drawn_where_the_image_shows_them():
         EgoMotion(*LEAN, 0.0, 0.7, 2.0, 0.0, 4.0, 0.014, RowModel.of(RIG)),
         np.array([[2.0, 1.0], [0.0, -3.0]]),
     )
-    assert np.abs(corrected_places(motion, places) - places).max() > 0.1
-    assert as_seen(motion, corrected_places(motion, places)) == pytest.approx(places, abs=0.015)
+    assert np.abs(undo_motion(motion, places) - places).max() > 0.1
+    assert as_seen(motion, undo_motion(motion, places)) == pytest.approx(places, abs=0.015)
 
 
 def test_without_lines_the_ball_is_as_uncertain_as_the_lean_and_an_imu_improves_both():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from staging import FIELD, POSE, RIG, pipeline, seen_from
+from staging import FIELD, POSE, RIG, pipeline, seen_from, shared_renderer
 
 from omnivision_ros import Frame, Pipeline, Pose
 from omnivision_ros.cli.outputs import annotate
@@ -40,7 +40,7 @@ KNOWN_MISSES = {
 
 @functools.cache
 def _renderer():
-    return Renderer(RIG, FIELD, Effects(shadows=0.3, shade=0.6, uneven=0.15))
+    return shared_renderer(FIELD, Effects(shadows=0.3, shade=0.6, uneven=0.15))
 
 
 @functools.cache

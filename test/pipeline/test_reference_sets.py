@@ -6,7 +6,7 @@ import math
 import cv2
 import numpy as np
 import pytest
-from bagging import write_bag
+from bag_files import write_bag
 
 from omnivision_ros import Pipeline, Pose, load_field, load_rig
 from omnivision_ros.evaluation.soak.judge import Judge

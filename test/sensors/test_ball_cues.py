@@ -8,7 +8,7 @@ import pytest
 
 from omnivision_ros import Pose, load_field
 from omnivision_ros.geometry.ego_motion import AT_REST, EgoMotion
-from omnivision_ros.sensors.ball import LastRay, Wanted, sightings_of
+from omnivision_ros.sensors.ball import BallModel, LastRay, find_ball_candidates
 from omnivision_ros.sensors.ball_finder import BallFinder, BallLimits
 from omnivision_ros.sensors.ball_ray import ray_to_flying_ball
 from omnivision_ros.sensors.ball_track import AirborneCheck, BallTrack
@@ -17,7 +17,7 @@ from omnivision_ros.vision.features import SPOT, Blob, Features
 
 RADIUS, VIEWPOINT = 0.11, 0.7
 FIELD = load_field("msl18")
-LIMITS = BallLimits(Wanted(VIVID, RADIUS, 0.45), 1.0, 9.0, 0.5, 1.0)
+LIMITS = BallLimits(BallModel(VIVID, RADIUS, 0.45), 1.0, 9.0, 0.5, 1.0)
 CENTRE = Pose(0.0, 0.0, 0.0)
 
 
@@ -38,7 +38,7 @@ def features_of(*blobs, stamp=0.0):
 
 
 def candidate_of(blob, has_pose=False, **conditions):
-    (candidate,) = sightings_of(features_of(blob), Wanted(VIVID, RADIUS, 0.0), has_pose, **conditions)
+    (candidate,) = find_ball_candidates(features_of(blob), BallModel(VIVID, RADIUS, 0.0), has_pose, **conditions)
     return candidate
 
 

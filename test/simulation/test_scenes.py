@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bagging import last_messages
+from bag_files import last_messages
 from staging import FIELD, ON_DEMO, RIG, field_named, is_at
 
 from omnivision_ros.geometry.pose import Pose
@@ -15,7 +15,8 @@ from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import Slip
 from omnivision_ros.simulation.scene import Robot
 from omnivision_ros.simulation.scene_file import load_scene
-from omnivision_ros.simulation.world import Script, Simulation, World
+from omnivision_ros.simulation.script import Script
+from omnivision_ros.simulation.world import Simulation, World
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "v1" / "scene.yaml"
 PARKED = np.array([[0.0, -3, -2, 0]])

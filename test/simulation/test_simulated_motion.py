@@ -16,10 +16,11 @@ from omnivision_ros.geometry.scale import scaled_field
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.motion import driven
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.ride import Motion, Suspension
 from omnivision_ros.simulation.scene import Box, Scene
 from omnivision_ros.simulation.scene_file import load_scene
-from omnivision_ros.simulation.world import Script, World
+from omnivision_ros.simulation.script import Script
+from omnivision_ros.simulation.suspension import Motion, Suspension
+from omnivision_ros.simulation.world import World
 from omnivision_ros.support.errors import InputError
 
 CLEAN, TWIST = Effects(noise=0), (2.0, -1.0, 5.0)

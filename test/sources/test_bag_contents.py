@@ -6,7 +6,7 @@ from collections import Counter
 import cv2
 import numpy as np
 import pytest
-from bagging import PACKER, image_message, odometry_message, packet_message, restamped, stamp_at, write_messages
+from bag_files import PACKER, image_message, odometry_message, packet_message, restamped, stamp_at, write_messages
 from rosbags.typesys import get_types_from_msg
 from staging import ON_DEMO, POSE, SCENE, encode, render
 from videos import COUNT, encoded_packets, numbered_image, read_frames, verified_indices

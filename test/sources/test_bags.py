@@ -9,7 +9,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from bagging import PACKER, image_message, imu_message, odometry_message, stamp_at, write_bag, write_messages
+from bag_files import PACKER, image_message, imu_message, odometry_message, stamp_at, write_bag, write_messages
 from rosbags.highlevel import AnyReader
 from staging import FIELD, ON_DEMO, PERIOD, POSE, is_at, render
 from videos import numbered_image, read_frames, verified_indices

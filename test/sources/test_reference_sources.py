@@ -2,7 +2,7 @@
 
 import cv2
 import pytest
-from bagging import packet_message, write_messages
+from bag_files import packet_message, write_messages
 from videos import encoded_packets, need_gstreamer
 
 

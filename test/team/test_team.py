@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis.strategies import floats, lists, permutations, randoms, tuples
 from staging import FIELD
-from teamwork import STEP, Camera, Squad, flight_errors, tally
+from teamwork import STEP, RenderedPerception, SimulatedTeam, flight_errors, tally
 
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.obstacles.detector import Obstacle
@@ -17,7 +17,7 @@ from omnivision_ros.team.ball import fuse_ball
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.team.image_clock import ImageClock
 from omnivision_ros.team.own_view import View, report_of
-from omnivision_ros.team.report import Report, SeenBall, Side
+from omnivision_ros.team.report import Report, ReportedBall, Side
 from omnivision_ros.team.settings import TeamSettings
 from omnivision_ros.team.sides import Sides
 from omnivision_ros.team.world import World, WorldRobot
@@ -62,14 +62,14 @@ def opponents(world):
 
 @pytest.mark.parametrize("loss", [0, 0.3])
 def test_worlds_agree_with_the_truth_and_each_other_even_with_loss(loss):
-    squad = Squad()
+    squad = SimulatedTeam()
     squad.is_linked = lambda *_: squad.random.random() >= loss
     assert_agree(tally(squad.play(1), 15))
     assert not squad.corrections
 
 
 def test_moving_team_mates_are_identified_and_opponents_are_not():
-    squad, right = Squad().play(0.5), []
+    squad, right = SimulatedTeam().play(0.5), []
     for _ in squad.steps(10):
         view, truths = squad.views[1], squad.match.places(squad.views[1].stamp)
         for obstacle, mate in zip(view.obstacles, squad.worlds[1].obstacle_mates, strict=True):
@@ -88,7 +88,7 @@ def test_an_unseen_obstacle_needs_enough_witnesses_and_relaying_adds_none(detect
 
 
 def test_a_false_obstacle_on_one_robot_never_reaches_the_others():
-    squad, own = Squad(), 0
+    squad, own = SimulatedTeam(), 0
     for _ in squad.steps(20):
         # A shadow that lies beside the robot for a while.
         if round(squad.time / STEP) % 80 == 0:
@@ -121,13 +121,13 @@ def test_a_marker_tells_a_team_mate_from_the_opponent_beside_it_and_shows_a_sile
 
 
 def test_markers_that_were_set_the_wrong_way_round_are_noticed():
-    squad = Squad(own_marker="magenta", opponent_marker="cyan").play(4)
+    squad = SimulatedTeam(own_marker="magenta", opponent_marker="cyan").play(4)
     assert squad.fusions[1].markers.are_swapped and not squad.corrections
     assert [robot.id for robot in squad.worlds[1].robots if robot.mate] == [2, 3, 4, 5]
 
 
 def test_ids_outlive_the_robot_that_gave_them_and_a_restart_renames_nothing():
-    squad = Squad().play(2)
+    squad = SimulatedTeam().play(2)
     before = {robot.id for robot in opponents(squad.worlds[3])}
     namer = min(before) % 100
     squad.is_linked = lambda *ends: namer not in ends
@@ -139,33 +139,33 @@ def test_ids_outlive_the_robot_that_gave_them_and_a_restart_renames_nothing():
 
 
 def test_a_robot_alone_has_a_world_of_what_it_sees():
-    squad = Squad(1).play(1)
+    squad = SimulatedTeam(1).play(1)
     assert len(squad.worlds[1].robots) >= len(squad.views[1].obstacles) > 2 and not squad.mates_of(1)
 
 
 def test_a_blind_robot_still_has_the_teams_world():
-    squad = Squad().play(1)
+    squad = SimulatedTeam().play(1)
     squad.eyes[1].blind = True
     assert squad.play(2).mates_of(1) == [2, 3, 4, 5] and squad.worlds[1].ball and len(opponents(squad.worlds[1])) > 3
 
 
 def test_the_ball_is_fused_by_uncertainty_with_its_velocity_and_one_wrong_ball_is_outvoted():
     def detection(robot, x, y, sigma, age=0.0):
-        return Report(0, robot, 0, 0.0, pose=POSES[robot], ball=SeenBall(x, y, 2.0, 0.0, sigma, sigma, 0.2)), age
+        return Report(0, robot, 0, 0.0, pose=POSES[robot], ball=ReportedBall(x, y, 2.0, 0.0, sigma, sigma, 0.2)), age
 
     ball = fuse_ball([detection(1, 0.3, 0, 0.3), detection(2, -0.1, 0, 0.03, 0.05), detection(4, 1.5, 4, 0.02)], 0.11)
     assert math.hypot(ball.x, ball.y) < 0.01 and ball.vx == pytest.approx(2) and ball.covariance[0, 0] < 0.04**2
 
 
 def test_a_ball_in_the_air_is_triangulated_from_rendered_frames():
-    squad = Squad(3, eye=Camera)
+    squad = SimulatedTeam(3, eye=RenderedPerception)
     squad.time = next(time for time in np.arange(3, 90, 0.1) if squad.match.ball(time)[2] > 0.3) - 0.4
     errors = flight_errors(squad, 1.3)
     assert len(errors) >= 3 and errors.max() < 0.13
 
 
 def test_a_rolling_ball_is_not_taken_for_a_flying_one():
-    squad = Squad()
+    squad = SimulatedTeam()
     wrong = [squad.worlds[1].ball.in_air for _ in squad.steps(15) if squad.worlds[1].ball and is_rolling(squad)]
     assert len(wrong) > 100 and not any(wrong)
 
@@ -177,33 +177,33 @@ def is_rolling(squad):
 @pytest.mark.parametrize(("count", "wrong"), [(3, [1]), (4, [3]), (5, [2]), (5, [1, 4])])
 @pytest.mark.parametrize("from_the_start", [True, False])
 def test_a_flipped_robot_is_right_again_within_two_seconds_and_flips_no_other(count, wrong, from_the_start):
-    squad = Squad(count).play(0 if from_the_start else 2)
+    squad = SimulatedTeam(count).play(0 if from_the_start else 2)
     for robot in wrong:
         squad.eyes[robot].flipped = True
     assert not squad.play(2).flipped() and sorted(squad.play(2).corrections) == wrong
 
 
 def test_a_flipped_robot_is_corrected_through_the_whole_pipeline():
-    squad = Squad(3, eye=Camera)
+    squad = SimulatedTeam(3, eye=RenderedPerception)
     squad.eyes[2].flipped = True
     assert squad.play(0.1).flipped() == [2] and not squad.play(1.9).flipped() and squad.corrections == [2]
 
 
 def test_two_robots_that_disagree_both_stay_and_do_not_mix_their_worlds():
-    squad = Squad(2)
+    squad = SimulatedTeam(2)
     squad.eyes[2].flipped = True
     assert squad.play(4).flipped() == [2] and squad.fusions[1].sides.opposed() == {2} and not squad.mates_of(1)
 
 
 @pytest.mark.parametrize("flipped", [True, False])
 def test_an_ambiguous_robot_takes_its_side_from_one_team_mate(flipped):
-    squad = Squad(2)
+    squad = SimulatedTeam(2)
     squad.eyes[2].flipped, squad.eyes[2].ambiguous = flipped, True
     assert not squad.play(2).flipped() and not squad.eyes[2].ambiguous
 
 
 def test_a_side_borrowed_from_a_flipped_robot_does_not_outvote_a_right_one():
-    squad = Squad(3)
+    squad = SimulatedTeam(3)
     squad.eyes[2].flipped = squad.eyes[3].ambiguous = True
     squad.is_linked = lambda *ends: 1 not in ends
     assert squad.play(2).flipped() == [2, 3]
@@ -234,7 +234,7 @@ def test_an_ambiguous_robot_sums_weak_evidence_that_all_points_one_way(votes, ve
 
 
 def test_robots_that_all_lack_the_side_still_share():
-    squad = Squad(3)
+    squad = SimulatedTeam(3)
     for robot, eye in squad.eyes.items():
         eye.ambiguous, eye.flipped = True, robot == 2
     assert squad.play(2).mates_of(1) == [2, 3] and not squad.corrections
@@ -243,7 +243,7 @@ def test_robots_that_all_lack_the_side_still_share():
 
 @pytest.mark.parametrize("seconds", [2, 25])
 def test_in_an_outage_stale_reports_go_within_a_second_and_sharing_resumes(seconds):
-    squad = Squad(3).play(1)
+    squad = SimulatedTeam(3).play(1)
     squad.is_linked = lambda *_: False
     assert not squad.play(0.8).mates_of(1) and all(robot.age < 0.7 for robot in squad.worlds[1].robots)
     squad.play(seconds).is_linked = lambda *_: True
@@ -252,7 +252,7 @@ def test_in_an_outage_stale_reports_go_within_a_second_and_sharing_resumes(secon
 
 @pytest.mark.parametrize("offset", [0.2, 3600, -56 * 365 * 86400])
 def test_a_team_mates_clock_has_no_effect_even_when_it_steps(offset):
-    usual, shifted = Squad(3), Squad(3)
+    usual, shifted = SimulatedTeam(3), SimulatedTeam(3)
     shifted.clocks[2] = offset
     assert np.array(shifted.play(1).worlds[1].robots) == pytest.approx(
         np.array(usual.play(1).worlds[1].robots), abs=1e-3
@@ -263,7 +263,7 @@ def test_a_team_mates_clock_has_no_effect_even_when_it_steps(offset):
 
 
 def test_reports_are_no_older_after_their_senders_clock_has_jumped_again_and_again():
-    squad = Squad(2).play(0.3)
+    squad = SimulatedTeam(2).play(0.3)
     age = squad.worlds[1].robots[0].age
     for offset in (-3600, 0) * 5:
         squad.clocks[2] = offset
@@ -297,7 +297,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("complaint", FAULTS)
 def test_a_foreign_or_impossible_report_is_ignored_with_a_complaint(complaint):
-    usual, disturbed = Squad(2).play(0.5), Squad(2).play(0.5)
+    usual, disturbed = SimulatedTeam(2).play(0.5), SimulatedTeam(2).play(0.5)
     for _ in disturbed.steps(0.5):
         disturbed.fusions[1].receive(FAULTS[complaint](disturbed.reports[2].twin()), disturbed.time)
     assert disturbed.worlds[1].robots == usual.play(0.5).worlds[1].robots
@@ -326,7 +326,7 @@ def test_the_order_in_which_reports_arrive_does_not_matter(order):
     assert worlds[0] == worlds[1] and len(worlds[0][0]) > 6
 
 
-RECORDED = Squad().play(1)
+RECORDED = SimulatedTeam().play(1)
 
 
 def test_a_corridor_is_blocked_by_opponents_but_not_by_team_mates():

@@ -8,7 +8,7 @@ from staging import FIELD
 
 from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.obstacles.detector import Obstacle
-from omnivision_ros.simulation.motion import along
+from omnivision_ros.simulation.motion import interpolate_path
 from omnivision_ros.team.fusion import TeamFusion
 from omnivision_ros.team.own_view import View
 from omnivision_ros.vision.colours import CYAN, MAGENTA
@@ -73,11 +73,11 @@ def faults(walk, count, marker, seed):
 
     def objects_at(time):
         is_early = time < 0.3
-        robots = [] if is_early and seed % 2 else [(along(opponent, time), marker)]
-        return robots + ([] if time > gone or (is_early and not seed % 2) else [(along(referee, time), 0)])
+        robots = [] if is_early and seed % 2 else [(interpolate_path(opponent, time), marker)]
+        return robots + ([] if time > gone or (is_early and not seed % 2) else [(interpolate_path(referee, time), 0)])
 
     for time, results in play(count, objects_at, gone + 2, seed):
-        here, there = along(opponent, time), along(referee, time)
+        here, there = interpolate_path(opponent, time), interpolate_path(referee, time)
         for _, world in results.values():
             others = [robot for robot in world.robots if robot.id >= 100]
             ids |= set(ids_at(world, here)) if 0.9 < time < 1.2 else set()
@@ -107,10 +107,10 @@ def test_a_referee_who_brushes_past_a_team_mate_is_not_taken_for_one(seed):
 
     def objects_at(time):
         # Seen from afar, the team-mate's marker may show on the referee for a moment.
-        return [(along(referee, time), CYAN * (3.7 < time < 3.9))]
+        return [(interpolate_path(referee, time), CYAN * (3.7 < time < 3.9))]
 
     for time, results in play(2, objects_at, 6, seed):
-        (view, world), there = results[1], along(referee, time)
+        (view, world), there = results[1], interpolate_path(referee, time)
         assert [robot.id for robot in world.robots if robot.mate] in ([], [2])
         if math.dist(there, OURS[2][:2]) > 0.8:
             positions = [view.pose.transform_point(obstacle.x, obstacle.y) for obstacle in view.obstacles]

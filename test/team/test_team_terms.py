@@ -13,7 +13,7 @@ from omnivision_ros.team.agreement import agreement
 from omnivision_ros.team.ball import fuse_ball
 from omnivision_ros.team.flight import Flight
 from omnivision_ros.team.inbox import Inbox
-from omnivision_ros.team.report import COLUMNS, Report, SeenBall, Side, X, Y
+from omnivision_ros.team.report import COLUMNS, Report, ReportedBall, Side, X, Y
 from omnivision_ros.team.sides import Sides
 from omnivision_ros.team.track import Track
 from omnivision_ros.team.track_ids import TrackIds
@@ -34,7 +34,7 @@ def report(robot, *obstacles, **fields):
 
 
 def ball_at(x, y, vx=0.0, sigma=0.05):
-    return SeenBall(x, y, vx, 0.0, sigma, sigma, 0.1)
+    return ReportedBall(x, y, vx, 0.0, sigma, sigma, 0.1)
 
 
 def match_cost(detection, marker=0, track_id=0, sigma=0.05, lag=0.0):

@@ -14,7 +14,7 @@ from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.pipeline import Pipeline
-from omnivision_ros.sensors.ball import Wanted, sightings_of
+from omnivision_ros.sensors.ball import BallModel, find_ball_candidates
 from omnivision_ros.simulation.scene import Robot, Scene
 from omnivision_ros.vision.colours import ORANGE, VIVID
 from omnivision_ros.vision.features import SPOT, Features
@@ -53,7 +53,10 @@ def ball_in(image, pose=POSE, **settings):
 
 def likeness_of(blob):
     features = replace(Features.of_lines(0.0, np.empty((0, 4))), blobs=[blob])
-    return max((sighting.likeness for sighting in sightings_of(features, Wanted(VIVID, 0.11, 0.0), False)), default=0.0)
+    return max(
+        (sighting.likeness for sighting in find_ball_candidates(features, BallModel(VIVID, 0.11, 0.0), False)),
+        default=0.0,
+    )
 
 
 def is_near(ball, position):

@@ -22,7 +22,7 @@ from omnivision_ros.obstacles.marker import markers_of
 from omnivision_ros.obstacles.selection import Limits, select_obstacles
 from omnivision_ros.sensors.bumpers import read_bumpers
 from omnivision_ros.support.intrinsics import find_byte
-from omnivision_ros.team.assignment import cheapest_columns
+from omnivision_ros.team.assignment import solve_assignment
 from omnivision_ros.vision import runs as run_kernels
 from omnivision_ros.vision.blobs import find_blobs
 from omnivision_ros.vision.colours import (
@@ -124,7 +124,7 @@ def test_scanlines_take_their_pixels_from_the_label_image(random):
 def test_rows_are_paired_with_columns_as_cheaply_as_by_scipy(random):
     for rows, spare in random.integers(0, 12, (300, 2)).tolist():
         costs = random.normal(0, 5, (rows, rows + spare)).round(spare % 3)  # with ties
-        columns, best = cheapest_columns(costs), linear_sum_assignment(costs)
+        columns, best = solve_assignment(costs), linear_sum_assignment(costs)
         assert len(set(columns)) == rows and costs[best[0], columns].sum() == pytest.approx(costs[best].sum())
 
 

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
+from omnivision_ros.calibration.chessboard.board_views import BoardViews
 from omnivision_ros.calibration.chessboard.mirror_fit import check_fit
-from omnivision_ros.calibration.chessboard.survey import Survey
 from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.unified import Unified
 from omnivision_ros.geometry.rig_writer import Fit
@@ -14,7 +14,7 @@ _MIN_BOARD_ANGLE = np.radians(10)  # between boards; parallel ones fit any focal
 _MAX_FOCAL_SIGMA = 0.03  # share of the focal length
 
 
-def fit_lens(survey: Survey) -> tuple[Unified, Fit]:
+def fit_lens(survey: BoardViews) -> tuple[Unified, Fit]:
     """A pinhole with k1, k2, p1 and p2. Raises `InputError`, whose message lacks the input's name."""
     survey.require_enough()
     points = [np.pad(view.points, ((0, 0), (0, 1))).astype(np.float32) for view in survey.views]

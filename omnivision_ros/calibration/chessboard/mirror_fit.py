@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from omnivision_ros.calibration.chessboard.board_views import MIN_VIEWS, BoardViews
 from omnivision_ros.calibration.chessboard.bundle import Bundle, adjust_unified, board_pose, first_guess
 from omnivision_ros.calibration.chessboard.corners import View
 from omnivision_ros.calibration.chessboard.free_curve import adjust_free
 from omnivision_ros.calibration.chessboard.redetection import find_rectified, redetect_outliers
-from omnivision_ros.calibration.chessboard.survey import MIN_VIEWS, Survey
 from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.unified import Unified
 from omnivision_ros.geometry.central import Optics, polar
@@ -39,7 +39,7 @@ class MirrorFit(NamedTuple):
     angles: tuple[float, float]  # between which corners were seen
     widest_gap: float  # of bearings with no corner
     rejected: list[str]  # views that disagree with the rest
-    strays: int  # corners left out of the views used
+    outliers: int  # corners left out of the views used
 
 
 def check_fit(rms: float, size: tuple[int, int]) -> None:
@@ -79,7 +79,7 @@ def _conic(views: Sequence[View], size: tuple[int, int]) -> Bundle:
     return adjust_unified(_with_poses(bundle, views), views, _CONIC, robust=True)
 
 
-def _find_missed_boards(survey: Survey, bundle: Bundle) -> None:
+def _find_missed_boards(survey: BoardViews, bundle: Bundle) -> None:
     angle = float(np.median(bundle.angles(survey.views)))
     for name in [name for name in survey.missed if name in survey.images]:
         grey = survey.images[name]
@@ -88,7 +88,7 @@ def _find_missed_boards(survey: Survey, bundle: Bundle) -> None:
             survey.admit(name, grey, pixels)
 
 
-def _reject_outliers(survey: Survey, bundle: Bundle) -> tuple[list[View], Array]:
+def _reject_outliers(survey: BoardViews, bundle: Bundle) -> tuple[list[View], Array]:
     """The views that agree with the rest, without the corners that cannot be found, and which views those are."""
     residuals = bundle.residuals_by_view(survey.views)
     typical = np.array([np.median(np.hypot(*residual.T)) for residual in residuals])
@@ -118,7 +118,7 @@ def _result(bundle: Bundle, views: Sequence[View], size: tuple[int, int], extrap
     return MirrorFit(optics, Fit(rms, len(views)), (float(angles.min()), float(angles.max())), gap, [], 0)
 
 
-def fit_mirror(survey: Survey) -> MirrorFit:
+def fit_mirror(survey: BoardViews) -> MirrorFit:
     """Boards that a first fit helps to find join `survey`.
 
     Raises `InputError`, whose message lacks the input's name.
@@ -133,8 +133,8 @@ def fit_mirror(survey: Survey) -> MirrorFit:
         raise InputError(f"too few views agree on one camera: {len(views)} of {len(survey.views)}")
     bundle = _best_model(Bundle(conic.camera, conic.poses[agrees]), views, robust=False)
     rejected = [view.name for view, is_inlier in zip(survey.views, agrees, strict=True) if not is_inlier]
-    strays = sum(len(survey.board.points) - len(view.points) for view in views)
-    return _result(bundle, views, survey.size, _EXTRAPOLATION)._replace(rejected=rejected, strays=strays)
+    outliers = sum(len(survey.board.points) - len(view.points) for view in views)
+    return _result(bundle, views, survey.size, _EXTRAPOLATION)._replace(rejected=rejected, outliers=outliers)
 
 
 def fit_omnidir(views: Sequence[View], size: tuple[int, int]) -> MirrorFit:

@@ -9,4 +9,4 @@ calibrate.py runs these steps:
 5. driving.py and hand_eye.py find the robot's centre and front from a drive.
 """
 
-MOST_FRAMES = 14  # that a rig is fitted to, which bounds the time
+MAX_FRAMES = 14  # that a rig is fitted to, which bounds the time

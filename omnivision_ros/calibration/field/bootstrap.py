@@ -271,7 +271,7 @@ class Bootstrap:
         return RoughRig(states[0, :RIG_SIZE], dict(zip(indices, map(self.evaluate, views, states), strict=True)))
 
     def solve(
-        self, hint: Array | None, tell: Callable[[str], object], enough: float = CONFIDENT_SHARE
+        self, hint: Array | None, on_progress: Callable[[str], object], enough: float = CONFIDENT_SHARE
     ) -> list[RoughRig]:
         """The best rig and its rivals, best first. A `hint` is a rig to try before any other.
 
@@ -283,7 +283,7 @@ class Bootstrap:
         for count, index in enumerate(few[:_SEED_FRAMES]):
             if any(rough.share > enough and len(rough.frames) >= len(few) - 1 for rough in rigs):
                 break
-            tell(f"Trying mirror shapes on frame {count + 1}")
+            on_progress(f"Trying mirror shapes on frame {count + 1}")
             others = [other for other in few if other != index]
             rigs += [self.add_frames(seed.state[:RIG_SIZE], {index: seed}, others) for seed in self._seeds(index)]
         rigs.sort(key=lambda rough: -rough.score)

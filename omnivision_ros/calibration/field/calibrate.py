@@ -11,7 +11,7 @@ from omnivision_ros.calibration.field.fine_fit import (
 )
 from omnivision_ros.calibration.field.first_rig import check_views, find_first_rig
 from omnivision_ros.calibration.field.hand_eye import stays_in_place
-from omnivision_ros.calibration.field.job import Bare, Job, RigFit
+from omnivision_ros.calibration.field.job import Job, RigFit, RigGuess
 from omnivision_ros.calibration.field.measures import Measures
 from omnivision_ros.calibration.field.report import disagreements, is_well_known, measure_table, rig_report, rms_px
 from omnivision_ros.calibration.field.result import Calibration, Evidence
@@ -27,7 +27,7 @@ from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 from omnivision_ros.vision.segmenter import SegmentationSettings
 
-__all__ = ["Bare", "Calibration", "calibrate_field"]
+__all__ = ["Calibration", "RigGuess", "calibrate_field"]
 
 _CLOSE_RIVAL = 0.9  # share of the best rig's score, from which another rig makes the result ambiguous
 
@@ -46,14 +46,14 @@ def _fit_and_measure(
 def calibrate_field(
     frames: Sequence[Frame],
     field: Field,
-    start: Rig | Bare,
+    start: Rig | RigGuess,
     settings: SegmentationSettings | None = None,
     *,
     odometry: Sequence[Odometry] = (),
     measure_field: bool = False,
-    tell: Callable[[str], object] = lambda _: None,
+    on_progress: Callable[[str], object] = lambda _: None,
 ) -> Calibration:
-    """Up to `MOST_FRAMES` frames give the rig, and all of them its mount. `tell` is called as each step starts.
+    """Up to `MAX_FRAMES` frames give the rig, and all of them its mount. `on_progress` is called as each step starts.
 
     Raises `CalibrationError` where the frames do not suffice, and `InputError` where they do not suit the start.
     """
@@ -61,18 +61,18 @@ def calibrate_field(
         raise InputError("there are no frames to calibrate from")
     if not field.has_paint and not len(field.white_walls):
         raise InputError("the field has no lines and no white walls to calibrate from")
-    tell("Finding the rim, the carpet and the lines")
+    on_progress("Finding the rim, the carpet and the lines")
     job = Job(frames, field, start, replace(settings or SegmentationSettings(), adapt_colours=True))
     if job.given is None or not job.settings.colours:  # painted colours may show a carpet that is not found here
         check_views(job.bootstrap)
     measures = Measures(field)
-    job.rough, _, changes, rival = find_first_rig(job.bootstrap, job.given, measures, measure_field, tell)
+    job.rough, _, changes, rival = find_first_rig(job.bootstrap, job.given, measures, measure_field, on_progress)
 
-    tell("Fitting the rig, and measuring the field")
+    on_progress("Fitting the rig, and measuring the field")
     result, target, measured = _fit_and_measure(job, measures, changes, measure_field)
     remarks = measure_table(measures, measured) if measure_field else disagreements(measures, measured)
 
-    tell("Making the mask, and checking the rig on its own frames")
+    on_progress("Making the mask, and checking the rig on its own frames")
     rig = job.finished(result)
     replay = job.replay(rig)
     driven = job.frames
@@ -80,7 +80,7 @@ def calibrate_field(
     advice = " ".join(remarks) if remarks and not measure_field else "add frames from where more lines are near"
     localized = job.check(poses, result, advice)
     if len(frames) > len(driven) and (odometry or stays_in_place([scaled_pose(p, 1 / job.scale) for p in poses if p])):
-        tell("Finding the robot's centre and front")
+        on_progress("Finding the robot's centre and front")
         driven = list(frames)
         poses = replay.poses(driven, target.field)
     fitted = result.fitted

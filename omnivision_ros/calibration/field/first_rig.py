@@ -18,9 +18,7 @@ from omnivision_ros.support.compiled import Array
 
 _MIN_CARPET = 0.02  # share of the image, in at least one frame
 _MIN_SHARE = 0.2  # of the lines in the frames that fit, which a rig must explain
-_MOST_OF_THE_FRAMES = (
-    0.8  # the share of them that a rig from the field's boundary must fit, for the search to end there
-)
+_MAJORITY = 0.8  # the share of them that a rig from the field's boundary must fit, for the search to end there
 
 # The grid of pixels on which a given rig is approximated.
 _GRID_STEPS = 12  # of radius, and of bearing
@@ -77,22 +75,26 @@ def check_views(bootstrap: Bootstrap) -> None:
 
 
 def find_first_rig(
-    bootstrap: Bootstrap, given: Rig | None, measures: Measures, measure_field: bool, tell: Callable[[str], object]
+    bootstrap: Bootstrap,
+    given: Rig | None,
+    measures: Measures,
+    measure_field: bool,
+    on_progress: Callable[[str], object],
 ) -> FirstRig:
     """Fitted to the field as it is measured, or else as it is given. It is measured either way, for the report."""
     layout = bootstrap.layout
     unchanged = np.zeros(len(measures.each))
     options = []
-    if measure_field and (found := measure_from_boundary(bootstrap, measures, tell)):
+    if measure_field and (found := measure_from_boundary(bootstrap, measures, on_progress)):
         rough, changes = found
         options.append(FirstRig(rough, bootstrap.layout, changes, 0.0))
     if (
         not options
         or options[0].rough.share < CONFIDENT_SHARE
-        or len(options[0].rough.frames) < _MOST_OF_THE_FRAMES * len(bootstrap.usable)
+        or len(options[0].rough.frames) < _MAJORITY * len(bootstrap.usable)
     ):
         bootstrap.layout = layout
-        best, *others = bootstrap.solve(_as_rough_rig(bootstrap, given) if given else None, tell) or [
+        best, *others = bootstrap.solve(_as_rough_rig(bootstrap, given) if given else None, on_progress) or [
             RoughRig(np.zeros(RIG_SIZE), {})
         ]
         measured, changes = measure_roughly(bootstrap, best, measures, unchanged)

@@ -56,7 +56,7 @@ _LENS_OFF_CENTRE = 0.03  # of the image's side: a ring farther from the mirror's
 
 
 @dataclass(frozen=True, eq=False)
-class Bare:
+class RigGuess:
     """All that is known where there is no rig to start from."""
 
     height: float  # m, of the viewpoint
@@ -65,7 +65,7 @@ class Bare:
     mirrored: bool = True
 
     @classmethod
-    def of(cls, height: float, robot_radius: float | None, front: float | None, mirrored: bool | None) -> "Bare":
+    def of(cls, height: float, robot_radius: float | None, front: float | None, mirrored: bool | None) -> "RigGuess":
         """With the usual value for each that is None."""
         radius = robot_radius or min(round(_USUAL_RADIUS * height, 3), _MAX_RADIUS)
         return cls(height, radius, front or 0.0, mirrored is not False)
@@ -84,7 +84,7 @@ class Job:
     """`calibrate_field` calls `fit`, `finished`, `check` and `mount`, in that order."""
 
     def __init__(
-        self, frames: Sequence[Frame], field: Field, start: Rig | Bare, settings: SegmentationSettings
+        self, frames: Sequence[Frame], field: Field, start: Rig | RigGuess, settings: SegmentationSettings
     ) -> None:
         self.frames = [frame.decoded() for frame in frames]
         self.start = start
@@ -217,7 +217,7 @@ class Job:
     ) -> Mounted:
         known = [(frame.stamp, pose) for frame, pose in zip(frames, poses, strict=True) if pose]
         mount = find_mount([stamp for stamp, _ in known], [pose for _, pose in known], odometry, self.scale)
-        front = self.start.front if isinstance(self.start, Bare) else None
+        front = self.start.front if isinstance(self.start, RigGuess) else None
         return mounted(rig, mount, front, self.scale, bool(odometry), position_sigma)
 
 

@@ -123,7 +123,7 @@ def _min_gain(bootstrap: Bootstrap, rough: RoughRig) -> float:
 
 
 def measure_from_boundary(
-    bootstrap: Bootstrap, measures: Measures, tell: Callable[[str], object]
+    bootstrap: Bootstrap, measures: Measures, on_progress: Callable[[str], object]
 ) -> tuple[RoughRig, Array] | None:
     """As `measure_roughly`, with a rig from the field's boundary, which wrong inner lines cannot bend."""
     boundary = measures.boundary_only
@@ -131,7 +131,7 @@ def measure_from_boundary(
     if not len(boundary.segments) + len(boundary.white_walls):
         return None
     bootstrap.layout = Layout.of(boundary)
-    rough = next(iter(bootstrap.solve(None, tell, _BOUNDARY_SHARE)), None)
+    rough = next(iter(bootstrap.solve(None, on_progress, _BOUNDARY_SHARE)), None)
     if rough is None or not rough.frames:
         return None
     bootstrap.layout = Layout.of(measures.field)

@@ -196,8 +196,8 @@ class CurveModel(Model):
         if ripple:
             self.sigmas |= {f"{RIPPLE} {i}": ripple for i in range(_RIPPLES)}
             bumps = np.exp(-((shares[:, None] * _RIPPLES - np.arange(1, _RIPPLES + 1)) ** 2) / _RIPPLE_WIDTH)
-            slopes = np.gradient(self._angles, self._radii) * np.minimum(shares * _RIPPLE_FADE, 1)
-            self._basis = np.hstack([self._basis, bumps * slopes[:, None]])
+            derivatives = np.gradient(self._angles, self._radii) * np.minimum(shares * _RIPPLE_FADE, 1)
+            self._basis = np.hstack([self._basis, bumps * derivatives[:, None]])
 
     def _rig(self, *changes: float) -> Rig:
         roll, pitch, du, dv, *corrections = changes

@@ -10,7 +10,7 @@ from omnivision_ros.calibration.field.rim import Circle
 from omnivision_ros.geometry.radial import RadialRig
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.support.compiled import Array
-from omnivision_ros.vision.lens_watch import LensWatch
+from omnivision_ros.vision.lens_monitor import LensMonitor
 
 _BODY_SHARE = 0.19  # the usual radius of the robot's own image, as a share of the rim's
 
@@ -32,8 +32,8 @@ def find_outline(images: Sequence[Array], rim: Circle | None, guesses: Sequence[
     for guess in guesses:
         table = np.array(
             [[body_radius, 1.0], [2 * body_radius, 3.0]]
-        )  # `LensWatch` takes only the body's size from a rig
+        )  # `LensMonitor` takes only the body's size from a rig
         rig = RadialRig(width=width, height=height, robot_radius=1.0, centre=guess, table=table, viewpoint=1, front=0)
-        if (shift := LensWatch(rig).lens_shift(mean)) is not None:
+        if (shift := LensMonitor(rig).lens_shift(mean)) is not None:
             return Outline(rim, guess + shift)
     return Outline(rim, None)

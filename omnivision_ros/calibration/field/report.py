@@ -16,7 +16,7 @@ from omnivision_ros.support.compiled import Array
 _BANDS = (0, 1, 2, 3, 4, 6, MAX_RANGE)  # m, for a Middle Size robot: the ranges between the report's rows
 _BAND_UNITS = (0.1, 0.2, 0.25, 0.5, 1, 2, 5)  # m: round numbers that stand in for the robot's scale
 _LAST_BAND_FROM = 0.85  # share of the longest view, beyond which no band starts
-_LONGEST_VIEW = 0.75  # share of the field's longer side
+_MAX_VIEW = 0.75  # share of the field's longer side
 _MIN_POINTS = 15  # in a band, for its median residual to be given
 _BEARINGS = 12  # at which the map's uncertainty is worked out
 _UNDETERMINED = 0.7  # an unknown is named if this share of its prior sigma is left
@@ -46,7 +46,7 @@ def map_sigmas(fitted: Fitted, distances: Array) -> Array:
 
 def _longest_view(target: Target) -> float:
     """No line on this field need ever be seen from farther."""
-    return min(target.max_range, _LONGEST_VIEW * max(target.field.length, target.field.width))
+    return min(target.max_range, _MAX_VIEW * max(target.field.length, target.field.width))
 
 
 def is_well_known(fitted: Fitted, target: Target) -> bool:

@@ -22,12 +22,12 @@ _OTHER_MOUNT = 3.0  # sigmas by which a measured centre or front must differ fro
 class Evidence:
     """The lines of the frames that were used, by which any rig can be judged."""
 
-    ground: Target
-    sightings: list[Observation]
+    target: Target
+    observations: list[Observation]
     poses: Array
 
     def adjusted(self, rig: Rig) -> Adjustment:
-        adjustment = Adjustment(self.ground, self.sightings, self.poses.copy())
+        adjustment = Adjustment(self.target, self.observations, self.poses.copy())
         adjustment.fit_poses(rig)
         return adjustment
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from omnivision_ros.calibration.field import MOST_FRAMES
+from omnivision_ros.calibration.field import MAX_FRAMES
 from omnivision_ros.calibration.field.carpet import WORKING_SIDE, Carpet, find_carpet
 from omnivision_ros.calibration.field.ridges import find_lines, find_wall_feet
 from omnivision_ros.calibration.field.rim import Circle, body_centre, find_edges, find_rim, vanishing_point
@@ -124,7 +124,7 @@ def _centres(views: Sequence[View], grey: Array, rim: Circle | None, middle: Arr
 
 
 def distinct_frames(frames: Sequence[Frame]) -> list[Frame]:
-    """Up to `MOST_FRAMES`, spread over those that differ from the one before. A robot may stand for a long time."""
+    """Up to `MAX_FRAMES`, spread over those that differ from the one before. A robot may stand for a long time."""
     kept = []
     last = None
     for frame in frames:
@@ -132,7 +132,7 @@ def distinct_frames(frames: Sequence[Frame]) -> list[Frame]:
         if last is None or (cv2.absdiff(small, last).max(axis=2) > _CHANGE).mean() > _CHANGED_SHARE:
             kept.append(frame)
             last = small
-    return [kept[i] for i in np.unique(np.linspace(0, len(kept) - 1, MOST_FRAMES).round().astype(int))]
+    return [kept[i] for i in np.unique(np.linspace(0, len(kept) - 1, MAX_FRAMES).round().astype(int))]
 
 
 def find_views(images: Sequence[Array], with_walls: bool, is_flipped: bool = False) -> Views:

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
+from omnivision_ros.calibration.chessboard.board_views import MAX_VIEWS
 from omnivision_ros.calibration.chessboard.corners import View
 from omnivision_ros.calibration.chessboard.mirror_fit import fit_omnidir
-from omnivision_ros.calibration.chessboard.survey import MOST_VIEWS
 from omnivision_ros.calibration.curves import tabulate
 from omnivision_ros.calibration.importing.imported import Hints, Imported, image_size
 from omnivision_ros.calibration.importing.tool_section import MISSPELLING_LIKENESS, ToolSection
@@ -22,7 +22,7 @@ _ROS_COUNTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (8,), "equidistant
 _OPENCV_COUNTS = (4, 5, 8, 12, 14)  # past the eighth come a thin prism and a tilted sensor
 _FISHEYE_XI = 1.5  # a mirror's xi is at most 1, give or take the fit's noise
 _MIN_CORNERS = 6  # in one view of a board
-_MAX_CORNER_VIEWS = 2 * MOST_VIEWS  # a file with more is thinned, which bounds the time
+_MAX_CORNER_VIEWS = 2 * MAX_VIEWS  # a file with more is thinned, which bounds the time
 
 
 def _imported(kind: str, camera: Unified, size: tuple[int, int], equidistant: Array | None = None) -> Imported:

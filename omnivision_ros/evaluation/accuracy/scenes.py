@@ -13,8 +13,8 @@ from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.match import Match
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.ride import Suspension
 from omnivision_ros.simulation.scene import BALL_RADIUS, Hall, Person, Scene
+from omnivision_ros.simulation.suspension import Suspension
 
 _POOR_LIGHT = Effects(defocus=0.8, shot_noise=4.0, vignetting=0.3, shadows=0.2, shade=0.6, uneven=0.15)
 _SHIRTS = "blue", "red", "orange"

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from statistics import median
 
 from omnivision_ros.evaluation.soak.judge import is_right
+from omnivision_ros.geometry.pose import wrap
 from omnivision_ros.pipeline import Result
+from omnivision_ros.simulation.renderer import POST_BEARINGS, POST_HALF_ANGLE
 from omnivision_ros.simulation.scene import BALL_RADIUS, ROBOT_RADIUS, Scene
 
 Point = tuple[float, float]  # m, in the robot frame
@@ -19,14 +21,14 @@ HEADING = (
 
 
 def _is_hidden(point: Point, radius: float, obstacles: Sequence[Point]) -> bool:
-    """Whether a nearer obstacle covers any part of it."""
+    """Whether a nearer obstacle, or a post that holds the mirror, covers any part of it."""
     distance, bearing = math.hypot(*point), math.atan2(point[1], point[0])
+    sectors = [(middle, POST_HALF_ANGLE) for middle in POST_BEARINGS.tolist()]
     for x, y in obstacles:
         if (nearer := math.hypot(x, y)) < distance:
-            apart = abs(math.remainder(math.atan2(y, x) - bearing, math.tau))
-            if apart < math.atan2(ROBOT_RADIUS, nearer) + math.atan2(radius, distance):
-                return True
-    return False
+            sectors.append((math.atan2(y, x), math.atan2(ROBOT_RADIUS, nearer)))
+    own_half_angle = math.atan2(radius, distance)
+    return any(abs(wrap(middle - bearing)) < half_angle + own_half_angle for middle, half_angle in sectors)
 
 
 def _is_match(report: Point, truth: Point) -> bool:

@@ -13,8 +13,8 @@ from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.simulation.match import Match
 from omnivision_ros.simulation.renderer import Renderer
-from omnivision_ros.simulation.ride import Suspension
 from omnivision_ros.simulation.scene import Scene
+from omnivision_ros.simulation.suspension import Suspension
 
 CARRY = 1.5  # s for which a robot is in someone's hands, and blind
 _SUSPENSION = Suspension(sway=0.0044, shake=0.005)  # about a degree of lean at full acceleration

@@ -20,7 +20,7 @@ from omnivision_ros.support.errors import InputError
 
 _LARGEST_COMPRESSION_RATIO = 1000  # of a whole file, so that a hostile one cannot fill the disk
 _RECENT_MESSAGES = 30  # from which a topic's period is estimated
-_MOST_LOST = 100_000  # messages in one hole; a larger figure comes from a damaged time or count
+_MAX_LOST = 100_000  # messages in one hole; a larger figure comes from a damaged time or count
 
 
 class BagFile:
@@ -71,7 +71,7 @@ class BagFile:
         if remaining > 0:
             self.is_damaged = self.has_holes = True
             placeholder = Record(image_topic, image_type, recent_times[-1] if recent_times else 0, b"")
-            yield from itertools.repeat(placeholder, min(remaining, _MOST_LOST))
+            yield from itertools.repeat(placeholder, min(remaining, _MAX_LOST))
 
     def _indexed_count(self, wanted_topic: str) -> tuple[str, int]:
         """A topic's type and its number of messages, if there is an index that states them."""
@@ -134,7 +134,7 @@ def _count_lost(earlier: deque[int], log_time: int) -> int:
     if len(earlier) < 2:
         return 0
     period = max(statistics.median(after - before for before, after in itertools.pairwise(earlier)), 1)
-    return min(max(round((log_time - earlier[-1]) / period) - 1, 0), _MOST_LOST)
+    return min(max(round((log_time - earlier[-1]) / period) - 1, 0), _MAX_LOST)
 
 
 def _decompress_file(compressed: Path, plain: Path) -> None:

@@ -14,7 +14,7 @@ from omnivision_ros.sources.video.nal_units import holds_no_picture
 from omnivision_ros.support.errors import InputError
 
 _LARGEST_PARAMETER_SETS = 4096  # bytes that are kept for the next packet; a video's SPS and PPS are far smaller
-_LONGEST_REORDERING = 2 * SECOND  # stamps that go back further are a jump of the clock, and not B-frames
+_MAX_REORDERING = 2 * SECOND  # stamps that go back further are a jump of the clock, and not B-frames
 
 
 class TimedContent(NamedTuple):
@@ -68,7 +68,7 @@ class ImageDecoder:
         """
         first = self._pending.popleft()
         for index, other in enumerate(list(self._pending)):
-            if other.stamp and 0 < first.stamp - other.stamp < _LONGEST_REORDERING:
+            if other.stamp and 0 < first.stamp - other.stamp < _MAX_REORDERING:
                 self._pending[index] = other._replace(stamp=first.stamp)
                 first = first._replace(stamp=other.stamp)
         if picture.image is None:

@@ -23,8 +23,8 @@ from omnivision_ros.sources.stamp_faults import SECOND
 from omnivision_ros.support.errors import InputError, naming
 
 # Messages are read ahead so that each stamp can be judged by those that follow. These two bound the memory for that.
-_MOST_MESSAGES_AHEAD = 5000
-_MOST_BYTES_AHEAD = 64 << 20
+_MAX_MESSAGES_AHEAD = 5000
+_MAX_BYTES_AHEAD = 64 << 20
 _RATE_ADVICE = "; no velocity is given until clock is set to header (right for a simulator) or to received"
 
 
@@ -150,7 +150,7 @@ def _read_ahead(entries: Iterator[_Entry | Notice], clocks: dict[str, TopicClock
         if frame := _frame_in(entry):
             frames_ahead += 1
             bytes_ahead += len(frame.data)
-        while frames_ahead > WINDOW or len(ahead) > _MOST_MESSAGES_AHEAD or bytes_ahead >= _MOST_BYTES_AHEAD:
+        while frames_ahead > WINDOW or len(ahead) > _MAX_MESSAGES_AHEAD or bytes_ahead >= _MAX_BYTES_AHEAD:
             oldest = ahead.popleft()
             if frame := _frame_in(oldest):
                 frames_ahead -= 1

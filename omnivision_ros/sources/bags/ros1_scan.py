@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from omnivision_ros.sources.bags.compression import decompress_record
 from omnivision_ros.sources.bags.record import Channel, Record
-from omnivision_ros.sources.bags.scanning import LONGEST_HEADER, only_zeros_follow, read_prefixed, scan, search
+from omnivision_ros.sources.bags.scanning import MAX_HEADER, only_zeros_follow, read_prefixed, scan, search
 from omnivision_ros.sources.stamp_faults import SECOND
 
 ROS1_MAGIC = b"#ROSBAG V2.0\n"
@@ -70,9 +70,9 @@ def _find_next(stream: BinaryIO, start: int) -> int | None:
     """The position of the next message or chunk."""
     for field_position, _ in search(stream, _MESSAGE_OR_CHUNK_FIELD, start):
         # Writers order the fields freely, so the header's start is sought backwards from its `op` field.
-        limit = max(field_position - LONGEST_HEADER // 2, start - 1)
+        limit = max(field_position - MAX_HEADER // 2, start - 1)
         for position in range(field_position - _LENGTH_BYTES, limit, -1):
             stream.seek(position)
-            if _starts_with_header(stream.read(LONGEST_HEADER)):
+            if _starts_with_header(stream.read(MAX_HEADER)):
                 return position
     return None

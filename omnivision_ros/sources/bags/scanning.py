@@ -9,7 +9,7 @@ from typing import BinaryIO
 from omnivision_ros.sources.bags.compression import MAX_RECORD_BYTES
 from omnivision_ros.sources.bags.record import Record
 
-LONGEST_HEADER = 128  # bytes at a record's start, within which it must be recognised
+MAX_HEADER = 128  # bytes at a record's start, within which it must be recognised
 _BLOCK_BYTES = 1 << 20  # that are read at a time
 _PARSE_ERRORS = (struct.error, KeyError, UnicodeDecodeError)
 
@@ -37,7 +37,7 @@ def search(stream: BinaryIO, pattern: re.Pattern[bytes], start: int) -> Iterator
     """Yield each match from `start` on, with its position in the stream. The caller may move the stream."""
     while True:
         stream.seek(start)
-        block = stream.read(_BLOCK_BYTES + LONGEST_HEADER)  # Blocks overlap, so that no match is split.
+        block = stream.read(_BLOCK_BYTES + MAX_HEADER)  # Blocks overlap, so that no match is split.
         if not block:
             return
         yield from ((start + match.start(), match) for match in pattern.finditer(block) if match.start() < _BLOCK_BYTES)

@@ -22,7 +22,7 @@ _TABLE_LEAF = b"\x0d"
 _CELL_COUNT_AT = 3
 _CELL_POINTERS_AT = 8
 _PAGE_NUMBER_BYTES = 4
-_LONGEST_VARINT = 9  # bytes
+_MAX_VARINT = 9  # bytes
 
 # A record's header gives each column's serial type.
 _NULL_TYPE = 0
@@ -52,7 +52,7 @@ def _integer(data: bytes, start: int, length: int) -> int:
 def _varint(data: bytes, start: int) -> tuple[int, int]:
     """Return the value, and the position after it. Each byte gives 7 bits, and its top bit says that more follow."""
     value = 0
-    for position in range(start, start + _LONGEST_VARINT):
+    for position in range(start, start + _MAX_VARINT):
         value = value << 7 | data[position] & 0x7F
         if data[position] < 0x80:
             return value, position + 1

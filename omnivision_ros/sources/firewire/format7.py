@@ -12,7 +12,7 @@ from omnivision_ros.sources.firewire.codings import BITS_PER_PIXEL
 from omnivision_ros.support.errors import InputError
 
 BUS_CYCLES_PER_SECOND = 8000  # a camera sends one isochronous packet in each
-_MOST_PACKETS = 4095  # in one frame, which is IIDC's limit
+_MAX_PACKETS = 4095  # in one frame, which is IIDC's limit
 _QUADLET = 4  # bytes, the bus's smallest unit
 
 
@@ -100,7 +100,7 @@ def configure(
         unit = unit or most or _QUADLET
         packet = max(min(most, largest_packet) // unit, 1) * unit
         if fps:
-            packets = min(max(int(BUS_CYCLES_PER_SECOND / fps), 1), _MOST_PACKETS)
+            packets = min(max(int(BUS_CYCLES_PER_SECOND / fps), 1), _MAX_PACKETS)
             frame_bytes = region.width * region.height * BITS_PER_PIXEL[coding] // 8
             packet = min(packet, math.ceil(frame_bytes / packets / unit) * unit)
         camera.call("format7_set_packet_size", video_mode, packet)

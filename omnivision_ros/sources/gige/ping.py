@@ -21,7 +21,7 @@ _SUCCESS = 0
 _REGISTER_BYTES = 4
 _CONTROL_BITS = 0b11  # of the privilege register; one is set while a program controls the camera
 _LAST_REQUEST_ID = 0xFFFF
-_LONGEST_ANSWER = 64  # bytes
+_MAX_ANSWER = 64  # bytes
 
 
 class Pinger:
@@ -85,7 +85,7 @@ class Pinger:
         answered = False
         while True:
             try:
-                packet, (sender, _) = self._socket.recvfrom(_LONGEST_ANSWER)
+                packet, (sender, _) = self._socket.recvfrom(_MAX_ANSWER)
             except OSError:
                 return answered
             status, command, length, _, value = _ANSWER.unpack_from(packet.ljust(_ANSWER.size, b"\0"))

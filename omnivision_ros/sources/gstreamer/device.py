@@ -28,8 +28,8 @@ BOARDS = {
         "a Jetson's CSI camera",
     ),
 }
-_LONGEST_DELAY = 10.0  # seconds from capture to us; a live stamp that claims more is on some other clock
-_LONGEST_LEAD = 0.5  # seconds by which a stream's smoothed stamps may run ahead of its frames
+_MAX_DELAY = 10.0  # seconds from capture to us; a live stamp that claims more is on some other clock
+_MAX_LEAD = 0.5  # seconds by which a stream's smoothed stamps may run ahead of its frames
 
 
 class GstreamerDevice(Device):
@@ -107,7 +107,7 @@ class GstreamerDevice(Device):
         age = (call("gst_clock_get_time", clock) - call("gst_element_get_base_time", self._sink) - running) / 1e9
         now = time.time()
         call("g_object_unref", clock)
-        return now - age if -_LONGEST_LEAD < age < _LONGEST_DELAY else now
+        return now - age if -_MAX_LEAD < age < _MAX_DELAY else now
 
     def controls(self) -> list[Control]:
         return properties.read_properties(self._source)

@@ -19,7 +19,7 @@ _TYPES = (*_NUMBERS, *_MENUS, abi.CTRL_TYPE_BOOLEAN, abi.CTRL_TYPE_BUTTON, abi.C
 _BOOLEANS = {"0": 0, "false": 0, "off": 0, "1": 1, "true": 1, "on": 1}
 _CLASS_BASES = range(0x980900, 0xA60000, 0x10000)  # the first id of each class of standard controls
 _CLASS_SIZE = 64  # ids, within which a class has its common controls
-_LONGEST_SEARCH = 2.0  # seconds, for a USB camera that lets each question time out
+_MAX_SEARCH = 2.0  # seconds, for a USB camera that lets each question time out
 
 
 def identifier(label: str) -> str:
@@ -40,7 +40,7 @@ def _parse_integer(value: str, unit: float = 1.0) -> int | None:
 def _next_control(handle: Handle, after: int) -> abi.QueryExtCtrl | None:
     """A control that fails when queried does not give its id, so later ids are tried until one lies past it."""
     starts = [after, *(base - 1 for base in _CLASS_BASES if base > after)]
-    deadline = time.monotonic() + _LONGEST_SEARCH
+    deadline = time.monotonic() + _MAX_SEARCH
     for start, offset in itertools.product(starts, range(_CLASS_SIZE)):
         query = abi.QueryExtCtrl(id=start + offset | abi.CTRL_FLAG_NEXT_CTRL)
         if handle.try_call(abi.VIDIOC_QUERY_EXT_CTRL, query):

@@ -14,7 +14,7 @@ from omnivision_ros.sources.v4l2.formats import BufferLayout
 from omnivision_ros.sources.v4l2.handle import Handle
 
 BUFFERS = 4  # frames in the ring; only the newest is used, so a few are enough
-_LONGEST_EXPOSURE = 1.0  # seconds by which the first frame may predate the stream
+_MAX_EXPOSURE = 1.0  # seconds by which the first frame may predate the stream
 
 
 def capture_time(buffer: abi.Buffer, started: float) -> float:
@@ -23,7 +23,7 @@ def capture_time(buffer: abi.Buffer, started: float) -> float:
     monotonic = time.monotonic()
     stamp = buffer.timestamp.tv_sec + buffer.timestamp.tv_usec / 1e6
     is_monotonic = buffer.flags & abi.BUF_FLAG_TIMESTAMP_MASK == abi.BUF_FLAG_TIMESTAMP_MONOTONIC
-    return now - (monotonic - stamp) if is_monotonic and started - _LONGEST_EXPOSURE < stamp <= monotonic else now
+    return now - (monotonic - stamp) if is_monotonic and started - _MAX_EXPOSURE < stamp <= monotonic else now
 
 
 class Stream:

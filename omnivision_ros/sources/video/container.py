@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ctypes import byref, c_void_p
 from pathlib import Path
 
-from omnivision_ros.imaging.jpeg_check import START
+from omnivision_ros.imaging.jpeg_check import JPEG_START
 from omnivision_ros.sources.unreadable import describe_unreadable
 from omnivision_ros.sources.video import ffmpeg
 from omnivision_ros.sources.video.decoder import JPEG, Decoder, Packet, no_decoder
@@ -14,9 +14,9 @@ from omnivision_ros.support.errors import InputError
 
 _MEDIA_TYPE_VIDEO = 0
 _SEARCH_CHILDREN = 1  # a flag of `av_opt_find`
-_MOST_FAILURES = 1000  # failed reads in a row, after which the rest of the file counts as lost
+_MAX_FAILURES = 1000  # failed reads in a row, after which the rest of the file counts as lost
 _COUNTED_BYTES = 256 << 20  # in which frames are counted; a longer file's length is extrapolated, to open quickly
-_LONGEST_TICK = 1e4  # seconds; a larger time base means that the structure was misread
+_MAX_TICK = 1e4  # seconds; a larger time base means that the structure was misread
 _AVI_END_SLACK = 2  # frames by which the last time of a whole AVI file may fall short of its stated length
 _OPTIONS = {b"protocol_whitelist": b"file"}  # a playlist must not reach the network
 _JPEG_PREFIX_BYTES = 6  # bytes that all frames of a stream begin with, and a thumbnail inside one does not
@@ -69,7 +69,7 @@ class Container:
         if self._stream_index < 0:
             raise InputError(f"is a {self._format} file with no video in it")
         self._stream = ffmpeg.stream_type().from_address(context.streams[self._stream_index])
-        if self._stream.index != self._stream_index or not 0 < float(self._stream.time_base) < _LONGEST_TICK:
+        if self._stream.index != self._stream_index or not 0 < float(self._stream.time_base) < _MAX_TICK:
             raise InputError("the FFmpeg in this OpenCV is newer than we know; install an older OpenCV")
         self._codec_id = ffmpeg.CodecParameters.from_address(self._stream.codecpar).codec_id
         self.codec_name: str = library.avcodec_get_name(self._codec_id).decode()
@@ -99,7 +99,7 @@ class Container:
         failures = 0
         is_after_loss = False
         last_tick = 0
-        while failures < _MOST_FAILURES:
+        while failures < _MAX_FAILURES:
             self._library.av_packet_unref(self._packet)
             with ffmpeg.capturing_log() as log:
                 code = self._library.av_read_frame(self._context, self._packet)
@@ -135,7 +135,7 @@ class Container:
     def _split_jpegs(self, packet: Packet) -> list[Packet]:
         """In a bare stream, FFmpeg joins a JPEG that was cut off to the next one."""
         prefix = packet.data[:_JPEG_PREFIX_BYTES]
-        if self.has_times or self.codec_name != JPEG or not prefix.startswith(START):
+        if self.has_times or self.codec_name != JPEG or not prefix.startswith(JPEG_START):
             return [packet]
         return [packet._replace(data=prefix + rest) for rest in packet.data.split(prefix)[1:]]
 

@@ -6,7 +6,7 @@ from ctypes import byref, c_char_p, c_void_p
 from typing import NamedTuple
 
 from omnivision_ros.imaging.image_files import MAX_IMAGE_SIDE, check_image_size
-from omnivision_ros.imaging.jpeg_check import START, is_damaged_jpeg
+from omnivision_ros.imaging.jpeg_check import JPEG_START, is_damaged_jpeg
 from omnivision_ros.sources.video import ffmpeg
 from omnivision_ros.sources.video.colour import Converter
 from omnivision_ros.sources.video.nal_units import has_hole
@@ -18,9 +18,9 @@ DAMAGED = "a frame is damaged"
 DEPENDENT = "a frame builds on one that is damaged or missing; the next key frame ends that"
 _JPEG_PREFIX = 64  # bytes that a capture card may put before each JPEG
 _VERIFY_CHECKSUMS = 1  # of `err_detect`. Its stricter flags also refuse whole pictures of careless encoders
-_MOST_PENDING = 32  # packets; H.264 and H.265 reorder 16 at most
+_MAX_PENDING = 32  # packets; H.264 and H.265 reorder 16 at most
 # Frames after which damage is forgotten. x264 sends a key frame every 250, and a stream with none refreshes sooner.
-_LONGEST_KEY_INTERVAL = 300
+_MAX_KEY_INTERVAL = 300
 _JUST_BEFORE = 0.5  # taken from a packet's number, it marks a loss between that packet and the one before
 # What FFmpeg logs about damage, at any level. Any error counts too, but for those about data beside the picture.
 _DAMAGE_LINES = (b"concealing", b"error while decoding MB", b"decode_slice_header error", b"Missing reference picture")
@@ -89,14 +89,14 @@ class Decoder:
         # Other codecs still get a damaged packet, since later packets may need the parameters in it.
         is_skipped = is_damaged and (self._is_jpeg or not packet.data)
         pictures = [] if is_skipped else self._send(number, packet.data)
-        while len(self._pending) > _MOST_PENDING:
+        while len(self._pending) > _MAX_PENDING:
             pictures += self._drop(min(self._pending))
         return pictures
 
     def _shows_damage(self, data: bytes) -> bool:
         if not self._is_jpeg:
             return has_hole(data, self._name)
-        start = data.find(START, 0, _JPEG_PREFIX)
+        start = data.find(JPEG_START, 0, _JPEG_PREFIX)
         return start < 0 or is_damaged_jpeg(data[start:])
 
     def finish(self) -> list[Picture]:
@@ -154,7 +154,7 @@ class Decoder:
             if (is_key_frame and other < number) or (is_earlier and self._fault_of(other)):
                 pictures += self._drop(other)
         self._has_decoded = True
-        forgotten_up_to = number if is_key_frame else number - _LONGEST_KEY_INTERVAL
+        forgotten_up_to = number if is_key_frame else number - _MAX_KEY_INTERVAL
         self._damage = [mark for mark in self._damage if mark > forgotten_up_to]
         if self._fault_of(number) or self._pending[number].is_hidden:
             return pictures + self._drop(number)
@@ -174,7 +174,7 @@ class Decoder:
     def _drop(self, number: int) -> list[Picture]:
         packet = self._pending.pop(number)
         fault = self._fault_of(number)
-        self._damage = self._damage[-_LONGEST_KEY_INTERVAL:]
+        self._damage = self._damage[-_MAX_KEY_INTERVAL:]
         return [] if packet.is_hidden else [Picture(packet.time, None, fault)]
 
     def close(self) -> None:

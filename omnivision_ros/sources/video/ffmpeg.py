@@ -27,7 +27,7 @@ PACKET_CORRUPT, PACKET_DISCARD = 2, 4
 INTRA = 1  # the type of a picture that needs no other
 # The major version of libavformat in each release of FFmpeg that moved a field that we read.
 _FFMPEG_4, _FFMPEG_6, _FFMPEG_8 = 58, 60, 62
-_MOST_LOG_LINES = 1000  # that are kept from one call, since a damaged file can cause any number
+_MAX_LOG_LINES = 1000  # that are kept from one call, since a damaged file can cause any number
 
 
 class Packet(Structure):
@@ -158,7 +158,7 @@ _capture = threading.local()
 @ctypes.CFUNCTYPE(None, c_void_p, c_int, c_char_p)  # type: ignore[untyped-decorator]
 def _on_log(context: int, level: int, text: bytes) -> None:
     log = getattr(_capture, "log", None)
-    if log is not None and len(log) < _MOST_LOG_LINES:
+    if log is not None and len(log) < _MAX_LOG_LINES:
         log.append(LogLine(level, text, context))
 
 

@@ -18,7 +18,7 @@ _GUESSED_FPS = 25.0  # FFmpeg's own guess, for a stream that states no rate
 _LOWEST_FPS, _HIGHEST_FPS = 0.1, 1000  # a stated rate outside these is not believed
 _LOST = Picture(None, None, "a frame is lost in a damaged part")
 _REORDERED_FRAMES = 8  # frames by which a hole may show later than the packet at which it was noticed
-_MOST_LOST = 1000  # frames in one hole; a longer gap is a jump of the clock
+_MAX_LOST = 1000  # frames in one hole; a longer gap is a jump of the clock
 
 
 class Video(Source):
@@ -67,7 +67,7 @@ def _pictures(container: Container, period: float) -> Iterator[Picture]:
         elif picture.image is not None:
             if picture.time is not None and latest is not None and loss_times:
                 lost = round((picture.time - latest) / period) - 1 - dropped
-                yield from [_LOST] * (lost if lost < _MOST_LOST else 1)
+                yield from [_LOST] * (lost if lost < _MAX_LOST else 1)
                 loss_times[:] = [time for time in loss_times if time > picture.time - _REORDERED_FRAMES * period]
             latest = picture.time
             dropped = 0

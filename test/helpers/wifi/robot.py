@@ -5,7 +5,7 @@ import sys
 import time
 
 import rclpy
-from teamwork import STEP, Eye, match_of
+from teamwork import STEP, SimulatedPerception, match_of
 
 from omnivision_ros.localization.localizer import PoseEstimate
 from omnivision_ros.messages.results import PoseStatus
@@ -25,7 +25,7 @@ def main(robot, players, clock_offset, *ros_arguments):
     rclpy.init(args=["", "--ros-args", "-p", "field:=msl18", "-p", f"robot_id:={robot}", *ros_arguments])
     bus = Bus()
     bus.update({f"/{topic}": Feed() for topic in ("pose", "pose_status", "ball", "obstacles")})
-    eye, node = Eye(match_of(int(players), 0, 90.0), int(robot)), TeamFusionNode(bus)
+    eye, node = SimulatedPerception(match_of(int(players), 0, 90.0), int(robot)), TeamFusionNode(bus)
     node.build()
     worlds, timings = [], []
     bus["/world"].listeners.append(lambda _, world: worlds.append(world))

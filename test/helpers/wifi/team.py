@@ -10,7 +10,7 @@ from collections import defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 
-from teamwork import STEP, Tally, match_of
+from teamwork import STEP, Scorer, match_of
 
 from wifi.network import address_of, network_of
 
@@ -59,7 +59,7 @@ class Team:
         self.wait(lambda: all(len(self.lines[robot]) >= goal for robot, goal in goals.items()))
 
     def figures(self, since):
-        tally = Tally(match_of(self.players, 0, 90.0), self.count)
+        tally = Scorer(match_of(self.players, 0, 90.0), self.count)
         lines = [(line["time"], robot, line) for robot in range(1, self.count + 1) for line in self.lines[robot]]
         for moment, robot, line in sorted(entry for entry in lines if entry[0] > since):
             tally.add(robot, moment, line["robots"], line["ball"])

@@ -12,7 +12,7 @@ from omnivision_ros.geometry.central import Optics
 from omnivision_ros.imaging.frame import Frame
 from omnivision_ros.imaging.image_files import read_image
 from omnivision_ros.overhead.camera_fit import FloorPoints, fit_pose, fit_pose_and_lens
-from omnivision_ros.overhead.finder import OverheadFinder, Sightings
+from omnivision_ros.overhead.finder import Detections, OverheadFinder
 from omnivision_ros.overhead.grid import find_grid
 from omnivision_ros.overhead.points_file import load_points
 from omnivision_ros.overhead.settings import OverheadSettings
@@ -32,7 +32,7 @@ def load_lens(path: Path) -> tuple[Optics, Size]:
     return lens.model, lens.size
 
 
-class Station:
+class OverheadPipeline:
     """Reads all files at once. Marked points with no lens wait for the first frame, which gives the image's size."""
 
     def __init__(self, settings: OverheadSettings, say: Callable[[str], object]) -> None:
@@ -86,7 +86,7 @@ class Station:
         self.finder.camera = fit.camera
         self._say(fit.describe())
 
-    def process(self, frame: Frame) -> Sightings:
+    def process(self, frame: Frame) -> Detections:
         """Raises `InputError`."""
         frame = frame.decoded()
         self.calibrate((frame.width, frame.height))

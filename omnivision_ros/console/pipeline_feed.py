@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Sight
+from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Snapshot
 from omnivision_ros.console.no_pose import likely_cause
 from omnivision_ros.console.seekable import Seekable
 from omnivision_ros.geometry.field import Field
@@ -56,7 +56,7 @@ def _have_same_axes(rig: Rig | None, other: Rig | None) -> bool:
     return bool(np.allclose(moved, axes, atol=_AXIS_TOLERANCE * rig.viewpoint_height))
 
 
-class PlayedFeed(Feed):
+class PipelineFeed(Feed):
     """A recording loops, and waits while it is paused or unwatched. A camera is open only while it is watched."""
 
     def __init__(
@@ -100,7 +100,7 @@ class PlayedFeed(Feed):
             self._player = Player(self._source, self._on_event, rate=lambda: 1.0, loop=lambda: True)
             self._player.start()
 
-    def pause_on(self, snapshot: Sight | None) -> None:
+    def pause_on(self, snapshot: Snapshot | None) -> None:
         with self._lock:
             super().pause_on(snapshot)
             self._update_may_play()
@@ -165,7 +165,7 @@ class PlayedFeed(Feed):
         self._latest_stamp = frame.stamp
         self._has_started = True
         try:
-            self._offer(self._process(frame.decoded(), position))
+            self._set_latest(self._process(frame.decoded(), position))
         except InputError as error:
             self._dropped += 1
             self._problem = _Problem(time.monotonic(), ERROR, f"{self._source.name}: {error}")
@@ -180,9 +180,9 @@ class PlayedFeed(Feed):
         if self.paused_on:
             self.paused_on = self._process(self.paused_on.frame, self.paused_on.position)
 
-    def _process(self, frame: Frame, position: int | None) -> Sight:
+    def _process(self, frame: Frame, position: int | None) -> Snapshot:
         if self._pipeline is None:
-            return Sight(frame, position=position)
+            return Snapshot(frame, position=position)
         result = self._pipeline.process(frame)
         self._timings.append(_FrameTiming(time.monotonic(), result.seconds))
         estimate = result.estimate
@@ -190,7 +190,7 @@ class PlayedFeed(Feed):
         alignment = result.readings.alignment
         if estimate:
             self._unambiguous_pose = None if estimate.ambiguous else estimate.pose
-        return Sight(
+        return Snapshot(
             frame,
             result.features,
             pose=estimate.pose if estimate else None,

@@ -10,7 +10,7 @@ _FAULT_DURATION = 5 * SECOND  # after the last replaced stamp, so that diagnosti
 _RATE_ADVICE = "; speeds follow the stamps, which is right for a replay or a simulator, and wrong for a camera"
 
 
-class Intake:
+class ImagePreprocessor:
     def __init__(self) -> None:
         compile_jpeg_check()
         self._clock = TopicClock("the times of arrival")

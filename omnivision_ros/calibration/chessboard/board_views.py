@@ -7,7 +7,7 @@ from omnivision_ros.support.compiled import Array
 from omnivision_ros.support.errors import InputError
 
 MIN_VIEWS = 4
-MOST_VIEWS = 40  # which bounds the time of a fit
+MAX_VIEWS = 40  # which bounds the time of a fit
 _MAX_MISSES = 12  # images with no board that are kept, to be searched again after a first fit
 _SAME_POSITION = 0.01  # share of the image's shorter side: a board that has moved less is a repeat
 
@@ -17,7 +17,7 @@ def _outline(view: View) -> Array:
     return np.concatenate([view.pixels.mean(axis=0), view.pixels.min(axis=0), view.pixels.max(axis=0)])
 
 
-class Survey:
+class BoardViews:
     """Views that differ from one another, with their images."""
 
     def __init__(self, board: Board) -> None:
@@ -51,7 +51,7 @@ class Survey:
             return False
         self.views.append(view)
         self.images[name] = grey
-        if len(self.views) > MOST_VIEWS:  # drop the view that is most like another
+        if len(self.views) > MAX_VIEWS:  # drop the view that is most like another
             outlines = np.array([_outline(view) for view in self.views])
             gaps = np.linalg.norm(outlines[:, None] - outlines, axis=-1)
             to_nearest = np.sort(gaps)[:, 1]  # the first column is each view's distance from itself

@@ -89,7 +89,7 @@ def _ring_centre(gradient_u: Array, gradient_v: Array, u: int, v: int, max_radiu
     return u + (vv * rhs_u - uv * rhs_v) / determinant, v + (uu * rhs_v - uv * rhs_u) / determinant
 
 
-class LensWatch:
+class LensMonitor:
     """Measures how far the mirror's image has moved from where the rig puts it."""
 
     def __init__(self, rig: Rig) -> None:

@@ -1,4 +1,4 @@
-"""The actions that a page can request. All pages share one `Desk`, which is used from one thread."""
+"""The actions that a page can request. All pages share one `Controller`, which is used from one thread."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import numpy as np
 from omnivision_ros.console.calibrator import Calibrator
 from omnivision_ros.console.colour_draft import ColourDraft, Stroke
 from omnivision_ros.console.draft import Draft
-from omnivision_ros.console.feed import ERROR, Feed, Health, Sight
+from omnivision_ros.console.feed import ERROR, Feed, Health, Snapshot
 from omnivision_ros.console.field_choice import FieldChoice
 from omnivision_ros.console.page_state import describe_draft, describe_setup, describe_snapshot, setup_key
 from omnivision_ros.console.request import Request
@@ -26,18 +26,18 @@ PICTURE = "picture"  # the key of an answer's JPEG
 _JPEG = [cv2.IMWRITE_JPEG_QUALITY, 80]  # small enough for Wi-Fi, with thin lines still clear
 _WIDEST_BRUSH = 200  # pixels
 _HEIGHTS = 0.05, 5.0  # the lowest and the highest mirror in m, as a rig file allows
-_LONGEST_RECORDING = 1e9  # frames
+_MAX_RECORDING = 1e9  # frames
 
 
 @dataclass(eq=False)
 class PageSession:
     """What one page shows now."""
 
-    snapshot: Sight | None = None  # with its frame decoded
+    snapshot: Snapshot | None = None  # with its frame decoded
     drawn_from: tuple[object, ...] = ()  # all that its picture depends on, so that the same one is not sent twice
 
 
-class Desk:
+class Controller:
     def __init__(self, feed: Feed, fields: FieldChoice, rig_draft: RigDraft, colour_draft: ColourDraft) -> None:
         self._feed = feed
         self._fields = fields
@@ -55,7 +55,7 @@ class Desk:
             "pause": lambda page, _: feed.pause_on(feed.paused_on or page.snapshot),
             "play": lambda *_: feed.pause_on(None),
             "step": lambda *_: feed.step(),
-            "seek": lambda _, request: feed.seek(round(request.number("frame", 0, _LONGEST_RECORDING))),
+            "seek": lambda _, request: feed.seek(round(request.number("frame", 0, _MAX_RECORDING))),
             "field": self._choose_field,
             "front": self._set_front,
             "swap": self._swap_left_and_right,
@@ -196,7 +196,7 @@ class Desk:
             },
         }
 
-    def _picture(self, page: PageSession, view: str, snapshot: Sight) -> bytes | None:
+    def _picture(self, page: PageSession, view: str, snapshot: Snapshot) -> bytes | None:
         """The view as a JPEG, or None if the page has it already."""
         sources = view, snapshot, self._rig_draft.rig, self._colour_draft.colours, self._calibrator.picture is None
         if page.drawn_from == sources:
