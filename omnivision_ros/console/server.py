@@ -6,6 +6,7 @@ import signal
 import socket
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -125,7 +126,8 @@ class Server:
             pass  # the page went away in the middle of an answer
         finally:
             self._sockets.discard(websocket)
-            self._worker.submit(self._controller.remove_page, page)
+            with suppress(RuntimeError):  # aiohttp 3.9 may cancel a request after the worker has been shut down
+                self._worker.submit(self._controller.remove_page, page)
         return websocket
 
     async def _answer_all(self, websocket: web.WebSocketResponse, page: PageSession) -> None:

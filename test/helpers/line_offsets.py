@@ -66,7 +66,7 @@ def offsets_in_set(folder, every=1):
 def offsets_in_drive(folder, every, **changes):
     """Against a video whose truth has lean and twist, a readout of 14 ms and an exposure of 10 ms."""
     rig, field = load_rig(folder / "rig.yaml"), load_field(folder / "field.yaml")
-    renderer, video, found = Renderer(rig, field, Effects(noise=0)), cv2.VideoCapture(folder / "robot/video.mp4"), []
+    renderer, video, found = Renderer(rig, field, Effects(noise=0)), cv2.VideoCapture(f"{folder}/robot/video.mp4"), []
     for truth in map(json.loads, (folder / "robot/truth.jsonl").read_text().splitlines()):
         theirs, pose = video.read()[1], Pose(**truth["pose"])
         if truth["frame"] % every == 0:

@@ -71,7 +71,7 @@ def test_worlds_agree_with_the_truth_and_each_other_even_with_loss(loss):
 def test_moving_team_mates_are_identified_and_opponents_are_not():
     squad, right = SimulatedTeam().play(0.5), []
     for _ in squad.steps(10):
-        view, truths = squad.views[1], squad.match.places(squad.views[1].stamp)
+        view, truths = squad.views[1], squad.match.positions(squad.views[1].stamp)
         for obstacle, mate in zip(view.obstacles, squad.worlds[1].obstacle_mates, strict=True):
             robot = np.hypot(*(truths - view.pose.transform_point(obstacle.x, obstacle.y)).T).argmin() + 1
             right.append(mate == (robot if robot <= 5 else 0))
@@ -94,7 +94,7 @@ def test_a_false_obstacle_on_one_robot_never_reaches_the_others():
         if round(squad.time / STEP) % 80 == 0:
             squad.eyes[2].false_obstacles = [squad.match.scene(squad.time, 2).pose.transform_point(1.5, 0.5)]
         for shadow in squad.eyes[2].false_obstacles:
-            if np.hypot(*(squad.match.places(squad.time) - shadow).T).min() > 1.0:
+            if np.hypot(*(squad.match.positions(squad.time) - shadow).T).min() > 1.0:
                 shown = [
                     r for r, w in squad.worlds.items() if any(math.dist(shadow, (o.x, o.y)) < 0.3 for o in w.robots)
                 ]
@@ -238,7 +238,7 @@ def test_robots_that_all_lack_the_side_still_share():
     for robot, eye in squad.eyes.items():
         eye.ambiguous, eye.flipped = True, robot == 2
     assert squad.play(2).mates_of(1) == [2, 3] and not squad.corrections
-    assert math.dist(position_of(squad.worlds[1].robots[0]), squad.match.places(squad.time)[1]) < 0.2
+    assert math.dist(position_of(squad.worlds[1].robots[0]), squad.match.positions(squad.time)[1]) < 0.2
 
 
 @pytest.mark.parametrize("seconds", [2, 25])
@@ -259,7 +259,7 @@ def test_a_team_mates_clock_has_no_effect_even_when_it_steps(offset):
     )
     shifted.clocks[2] = 0.0
     for _ in shifted.steps(1):
-        assert math.dist(position_of(shifted.worlds[1].robots[0]), shifted.match.places(shifted.time)[1]) < 0.2
+        assert math.dist(position_of(shifted.worlds[1].robots[0]), shifted.match.positions(shifted.time)[1]) < 0.2
 
 
 def test_reports_are_no_older_after_their_senders_clock_has_jumped_again_and_again():
