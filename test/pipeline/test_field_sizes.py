@@ -102,7 +102,8 @@ def test_the_views_of_a_scaled_robot_are_the_same_pictures(factor):
         pictures.append(
             views.side_by_side(render(), features, scaled_pose(POSE, size), False, (size, 0), [(0, 2 * size)])
         )
-    assert (np.abs(pictures[0].astype(int) - pictures[1]) > 100).mean() < 1e-3
+    differs = np.abs(pictures[0].astype(int) - pictures[1]) > 100
+    assert differs[:-24].mean() < 1e-3  # the last rows give the pose in metres
 
 
 def test_a_large_robot_with_a_small_ball_keeps_its_bumpers():
