@@ -124,6 +124,7 @@ def test_the_command_replaces_a_bad_rig_but_never_a_good_one(omnivision, folder)
     assert omnivision("calibrate", "field", folder / "frames", "--field", "msl18", "--out", path).refused("--height")
 
 
+@pytest.mark.slow
 def test_on_the_robot_a_knock_is_raised_and_the_service_mends_it_with_no_restart(folder):
     from ros_graph import Graph, message_type
 

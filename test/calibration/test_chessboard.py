@@ -105,7 +105,7 @@ def test_a_video_serves_as_well(tmp_path, omnivision, mirror_views):
     [
         ("01", "8x6", "too few views: 2 of 2"),
         ("00000", "8x6", "too few views: 1 of 5"),
-        ("0", "9x7", "squares has 8x6"),
+        pytest.param("0", "9x7", "squares has 8x6", marks=pytest.mark.slow),
     ],
 )
 def test_too_few_views_leave_the_old_rig(tmp_path, omnivision, mirror_views, sources, board, said):

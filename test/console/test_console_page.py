@@ -176,6 +176,7 @@ def test_a_stroke_teaches_its_class_and_is_undone_or_saved(page, served):
     page.click("#pause")
 
 
+@pytest.mark.slow
 def test_calibrating_mends_a_knocked_rig_once(page, served):
     def error(rig):
         places = np.array([(2, 0), (0, 2), (-2, 0), (0, -2)])

@@ -4,6 +4,7 @@ import math
 import sys
 
 import numpy as np
+import pytest
 from consoles import chromium, console, still_recording
 from ros_graph import WARN, Graph
 from staging import ON_DEMO, render
@@ -38,6 +39,7 @@ def test_the_floor_views_need_only_images_and_take_none_while_no_one_looks():
         graph.wait(lambda: camera.get_subscription_count() == 0)
 
 
+@pytest.mark.slow
 def test_the_console_shows_a_robot_and_subscribes_only_while_a_page_is_open(tmp_path):
     def subscribers():
         return [graph.node.count_subscribers(t) for t in ("eye", "pose_status", "ball", "obstacles", "world")]

@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import pytest
 from gige import harness, scene
 from gige.harness import ADDRESS, in_own_process
 from ros_graph import ERROR, Graph
@@ -47,6 +48,7 @@ def test_images_arrive_as_asked_and_resume_after_the_camera_is_killed_and_restar
             assert f"gige:{ADDRESS}" in lost.message
 
 
+@pytest.mark.slow
 @in_own_process
 def test_exposure_is_set_live_and_again_after_a_restart(camera):
     def brightness():
@@ -65,6 +67,7 @@ def test_exposure_is_set_live_and_again_after_a_restart(camera):
         graph.wait(lambda: 70 < brightness() < 85)
 
 
+@pytest.mark.slow
 @in_own_process
 def test_packet_loss_is_counted_and_no_partial_image_is_published(camera):
     camera.start(loss=0.04)

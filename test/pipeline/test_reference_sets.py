@@ -111,6 +111,7 @@ def test_a_raw_uyvy_frame_gives_the_pose_of_its_picture(shared, omnivision):
     assert abs(raw["yaw"] - picture["yaw"]) < 0.005
 
 
+@pytest.mark.slow
 def test_about_95_percent_of_errors_lie_inside_the_stated_ellipses(shared, score):
     judge = Judge()
     for name in ("classic", "msl", "knocked", "match/robot1", "match/robot2", "match/robot3"):
