@@ -83,6 +83,7 @@ def test_one_frame_gives_a_usable_map_and_says_what_it_leaves_open():
 
 
 @pytest.mark.parametrize("has_table", [True, False])
+@pytest.mark.slow
 def test_a_radial_rig_gets_its_tilt_from_a_poor_table_or_from_a_height_alone(tmp_path, has_table):
     radii = np.arange(40, 225, 10)
     table = np.column_stack([radii, 1.08 * RIG.pixel_to_floor(RIG.lens_pixel + np.outer(radii, (1, 0)))[:, 0]])

@@ -97,6 +97,7 @@ def test_a_field_that_is_drawn_wrong_is_measured_and_written_in_the_same_form(om
     assert load_rig(tmp_path / "rig.yaml").mounting_sigmas[0] > 0.03
 
 
+@pytest.mark.slow
 def test_lines_that_disagree_with_the_file_are_named(tmp_path):
     text = DRAWN_WRONG.replace("2.8, width: 5.2", "2.25, width: 6.5").replace("0.6, width: 4.2", "0.75, width: 3.5")
     (tmp_path / "drawn.yaml").write_text(text)

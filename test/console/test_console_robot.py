@@ -19,6 +19,7 @@ from omnivision_ros.team.world import World, WorldRobot
 IMAGE = "sensor_msgs/Image"
 
 
+@pytest.mark.slow
 def test_the_floor_views_need_only_images_and_take_none_while_no_one_looks():
     with Graph() as graph:
         graph.start("display")

@@ -33,6 +33,7 @@ def screenshot(page, name):
         page.screenshot(path=f"{folder}/{name}.png")
 
 
+@pytest.mark.slow
 def test_a_robot_with_no_rig_is_led_from_the_image_to_a_saved_rig(tmp_path):
     (frames := tmp_path / "frames").mkdir()
     for index in range(3):

@@ -1,6 +1,8 @@
 import re
 from types import SimpleNamespace
 
+import pytest
+
 from omnivision_ros import Pose
 from omnivision_ros.evaluation.accuracy.score import Detections, Score
 from omnivision_ros.simulation.scene import Scene
@@ -21,6 +23,7 @@ def test_a_twin_is_a_wrong_pose_unless_it_is_marked_ambiguous():
     assert score.row("").split()[:3] == ["50.0", "1", "0.0"]
 
 
+@pytest.mark.slow
 def test_the_command_calibrates_and_prints_a_row_for_each_rig_and_scene(omnivision):
     outcome = omnivision("accuracy", "--frames", 3)
     rows = re.findall(r"hall +([\d.]+) +(\d+) +([\d.]+)", outcome.out)

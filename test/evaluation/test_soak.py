@@ -71,6 +71,7 @@ def test_each_fault_of_the_sensors_changes_their_readings(fault):
     assert changed == ["odometry" if fault in WHEEL_FAULTS else "yaw" if fault in IMU_FAULTS else "delay"]
 
 
+@pytest.mark.slow
 def test_a_respawned_node_keeps_its_side_although_start_now_names_the_other():
     from ros_graph import Graph
 

@@ -63,6 +63,7 @@ def test_a_base_link_robot_gets_one_tree_that_holds_every_result(where, names):
         assert 0.01 < np.median([scan.scan_time for scan in outputs["scan"]]) < 0.5
 
 
+@pytest.mark.slow
 def test_tf_waits_for_late_odometry_and_for_the_side_satisfies_the_doctor_and_names_a_rival():
     with Graph() as graph:
         robot, tree, poses = BaseLinkRobot(graph, "tf topic"), Tree(graph), graph.collect("pose", POSE_TYPE)

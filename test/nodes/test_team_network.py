@@ -70,6 +70,7 @@ def test_five_robots_share_within_the_budget_and_through_loss_a_partition_and_a_
     wait_until_they_agree(team)
 
 
+@pytest.mark.slow
 def test_a_link_that_comes_up_after_the_start_or_under_a_new_address_is_used(make_team):
     team = make_team(2)
     team.start(1)

@@ -37,6 +37,7 @@ def test_a_report_crosses_the_wire_within_a_centimetre_and_140_bytes():
         assert got.obstacles[:, 2:4] == pytest.approx(sent.obstacles[:, 2:4], rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_robot_alone_has_a_world_and_answers_for_corridors_across_processes():
     service = message_type("omnivision_ros/CheckCorridor", "srv")
     with Graph() as graph:

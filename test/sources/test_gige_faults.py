@@ -175,6 +175,7 @@ def test_camera_in_use_counts_as_lost_and_its_user_is_undisturbed(camera):
         assert whole_frames(device, 3)[0][-1].encoding == "mono8"
 
 
+@pytest.mark.slow
 def test_killed_camera_is_lost_and_opens_again_once_restarted(camera, monkeypatch):
     may_release = threading.Event()
     release = connection._release

@@ -7,6 +7,7 @@ from videos import encoded_packets, need_gstreamer
 
 
 @pytest.mark.parametrize("transport", ["H.264 bag", "GStreamer"])
+@pytest.mark.slow
 def test_the_classic_scene_is_still_found(shared, score, omnivision, tmp_path, transport):
     folder = shared / "scenes" / "classic"
     out = tmp_path / "out.jsonl"

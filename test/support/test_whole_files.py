@@ -26,6 +26,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_old_files_stay_and_no_draft_is_left(tmp_path):
     pytest.importorskip("rosbags")
     pipeline().process(frame_of())  # compiled code could not be kept under the limit
@@ -40,6 +41,7 @@ def test_on_a_full_disk_old_files_stay_and_no_draft_is_left(tmp_path):
     assert len(list(tmp_path.iterdir())) == len(WRITERS) + 1
 
 
+@pytest.mark.slow
 def test_a_run_keeps_the_old_file_until_it_is_told_to_end(tmp_path):
     (out := tmp_path / "out.jsonl").write_text("old")
     with subprocess.Popen([sys.executable, "-m", "omnivision_ros", "run", "sim", *ON_DEMO, "--jsonl", out]) as run:

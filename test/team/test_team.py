@@ -176,6 +176,7 @@ def is_rolling(squad):
 
 @pytest.mark.parametrize(("count", "wrong"), [(3, [1]), (4, [3]), (5, [2]), (5, [1, 4])])
 @pytest.mark.parametrize("from_the_start", [True, False])
+@pytest.mark.slow
 def test_a_flipped_robot_is_right_again_within_two_seconds_and_flips_no_other(count, wrong, from_the_start):
     squad = SimulatedTeam(count).play(0 if from_the_start else 2)
     for robot in wrong:

@@ -92,6 +92,7 @@ def faults(walk, count, marker, seed):
 
 @pytest.mark.parametrize("walk", WALKS)
 @pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.slow
 def test_a_referee_neither_takes_an_opponents_id_nor_stays_in_the_world(walk, count):
     assert [faults(walk, count, MAGENTA, seed) for seed in range(2)] == [set(), set()]
 

@@ -88,6 +88,7 @@ def test_there_is_no_boundary_where_no_carpet_shows():
     assert len(carpet_boundary(np.full(360, np.nan))) == len(carpet_boundary(np.empty(0))) == 0
 
 
+@pytest.mark.slow
 def test_training_examples_are_seeded_and_put_the_foot_where_the_carpet_ends(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "tools" / "network")
     make_examples = importlib.import_module("examples").make_examples
