@@ -23,8 +23,9 @@ benchmark: setup
 test-v4l2: setup-test
 	test/vivid/run .workspace/venv/bin/python
 
+test-install: PYTHON ?= python3.12
 test-install: setup-test
-	$(RUN) python -m pytest test/install/*_cases.py
+	PYTHON=$(PYTHON) $(RUN) python -m pytest test/install/*_cases.py
 
 test-jazzy: PYTHON ?= python3.12
 test-jazzy:
