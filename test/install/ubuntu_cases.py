@@ -21,6 +21,7 @@ OF_A_ROS_INSTALLATION = {"ament_index_python", "launch", "launch_ros"}
 def test_the_readmes_commands_lead_to_a_running_robot_and_leave_the_system_alone(tmp_path):
     system = tmp_path / "system"
     Shell(tmp_path, ROOT)(f"{PYTHON} -m venv {system} && git clone -q {ROOT} src/omnivision_ros")
+    (system / "COLCON_IGNORE").touch()  # a real system lies outside the workspace
     shell, tools = Shell(tmp_path, system), ROOT / "tools"
     shell(f"pip install -c {tools}/requirements-noble.txt -r {tools}/requirements-jazzy.txt {FROM_APT}")
     packages = shell("pip freeze 2>/dev/null")
