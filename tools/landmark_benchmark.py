@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-TESTS = Path(__file__).parents[1] / "test" / "helpers"
-sys.path.insert(0, str(TESTS))
+TESTS = Path(__file__).parents[1] / "test"
+sys.path.insert(0, str(TESTS / "helpers"))
 
 from landmark_run import LEGGED, NO_LINES, corridor_drive, drift, errors_and_sigmas, localized, papers_run  # noqa: E402
 

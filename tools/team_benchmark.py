@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "helpers"))
 
 from teamwork import STEP, RenderedPerception, SimulatedTeam, flight_errors, tally
