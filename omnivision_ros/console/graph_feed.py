@@ -2,21 +2,11 @@
 
 import functools
 import math
-import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
-
-import rclpy
-from rclpy.exceptions import NameValidationException
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
-from rclpy.signals import SignalHandlerOptions
-from rclpy.validate_namespace import validate_namespace
-from rclpy.validate_topic_name import validate_topic_name
 
 from omnivision_ros.console.feed import ERROR, OK, WARN, Feed, Health, Snapshot, TeamRobot, TeamState
 from omnivision_ros.geometry.odometry import Odometry
@@ -24,9 +14,9 @@ from omnivision_ros.geometry.pose import Pose
 from omnivision_ros.messages.packer import Message, pose_of, stamp_of
 from omnivision_ros.messages.results import POSE
 from omnivision_ros.ros.image_subscriber import TOPIC, ImageSubscriber
+from omnivision_ros.ros.observer_node import SENSOR_QOS, ObserverNode, new_context
 from omnivision_ros.ros.result_topics import DRAWN, FRAME, ImageJoin
-from omnivision_ros.ros.topics import Bus, message_type, subscribe
-from omnivision_ros.support.errors import InputError
+from omnivision_ros.ros.topics import message_type, subscribe
 
 _TIMEOUT = 0.5  # seconds without a whole set of results, after which frames are shown with what there is
 _SILENCE = 3.0  # seconds after which what a node last said is no longer shown
@@ -41,8 +31,8 @@ def _team_picture(world: Message) -> TeamState:
     return TeamState([robot for robot in robots if math.isfinite(robot.x + robot.y)], ball if is_known else None)
 
 
-class _Watcher(Node):
-    """Joins each image with its results. It has `bus` and `drop` for the sake of `ImageSubscriber`."""
+class _Watcher(ObserverNode):
+    """Joins each image with its results. It has `drop` for the sake of `ImageSubscriber`."""
 
     def __init__(
         self,
@@ -52,10 +42,8 @@ class _Watcher(Node):
         offer: Callable[[Snapshot], None],
         odometry: deque[Odometry],
     ) -> None:
-        remap = ["--ros-args", "-r", f"{TOPIC}:={image_topic}"]
-        options = {"enable_rosout": False, "start_parameter_services": False}
-        super().__init__(f"console_{os.getpid()}", context=context, namespace=namespace, cli_args=remap, **options)
-        self.bus, self._set_latest = Bus(), offer
+        super().__init__("console", context, namespace, image_topic)
+        self._set_latest = offer
         self._image_topic, self._prefix = self.resolve_topic_name(TOPIC), namespace.strip("/")
         self._join = ImageJoin()
         self._reports: dict[str, tuple[float, Health]] = {}
@@ -66,7 +54,7 @@ class _Watcher(Node):
         self.create_subscription(message_type("omnivision_ros/World"), "world", self._on_world, 1)
         self.create_subscription(message_type("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._on_report, 30)
         self._odometry = odometry
-        self.create_subscription(message_type("nav_msgs/Odometry"), "odom", self._on_odometry, qos_profile_sensor_data)
+        self.create_subscription(message_type("nav_msgs/Odometry"), "odom", self._on_odometry, SENSOR_QOS)
         self._start = self.create_publisher(message_type(POSE), "initialpose", 1)
         self._images = ImageSubscriber(self, functools.partial(self._collect, FRAME))
         self.create_timer(0.2, self._images.refresh)
@@ -135,14 +123,8 @@ class RobotFeed(Feed):
     def __init__(self, namespace: str, image_topic: str = TOPIC) -> None:
         super().__init__()
         self._namespace, self._image_topic = f"/{namespace.strip('/')}", image_topic
-        try:
-            validate_namespace(self._namespace)
-            validate_topic_name(image_topic)
-        except NameValidationException as error:
-            raise InputError(" ".join(str(error).split()).rstrip(" ^")) from None
+        self._context = new_context(self._namespace, image_topic)
         self.name = f"ros:{self._namespace}"
-        self._context = rclpy.Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self._watcher: _Watcher | None = None
         self._thread: threading.Thread | None = None
         self._unwatched = threading.Event()
@@ -162,17 +144,10 @@ class RobotFeed(Feed):
             self._watcher.start_near(pose)
 
     def _spin(self) -> None:
-        executor = SingleThreadedExecutor(context=self._context)
         self._watcher = watcher = _Watcher(
             self._context, self._namespace, self._image_topic, self._set_latest, self.odometry
         )
-        executor.add_node(watcher)
-        try:
-            while not self._unwatched.is_set():
-                executor.spin_once(timeout_sec=0.2)
-        finally:
-            executor.shutdown()
-            watcher.destroy_node()
+        watcher.spin_until(self._unwatched)
 
     def health(self) -> list[Health]:
         if self._thread and not self._thread.is_alive():

@@ -11,6 +11,7 @@ _TIFF_INTEGERS = {1: "B", 3: "H", 4: "I", 16: "Q"}  # `struct` formats by field 
 _TIFF_WIDTHS, _TIFF_HEIGHTS = (256, 322), (257, 323)  # tags for the image, and for a tile
 _MAX_TEXT_HEADER_BYTES = 1 << 16
 _MAX_TIFF_ENTRIES = 1 << 16  # bounds the time spent on a damaged file
+_BMP_HEADER_LENGTH_AT, _BMP_SIZE_AT = 14, 18  # bytes from the start of the file
 _BMP_OS2_HEADER_BYTES = 12  # this old header holds the size in 16 bits
 
 
@@ -26,7 +27,8 @@ def _jpeg(data: bytes) -> Size | None:
 
 
 def _bmp(data: bytes) -> Size:
-    width, height = struct.unpack_from("<HH" if data[14] == _BMP_OS2_HEADER_BYTES else "<ii", data, 18)
+    layout = "<HH" if data[_BMP_HEADER_LENGTH_AT] == _BMP_OS2_HEADER_BYTES else "<ii"
+    width, height = struct.unpack_from(layout, data, _BMP_SIZE_AT)
     return abs(width), abs(height)
 
 

@@ -3,11 +3,13 @@
 import array
 import functools
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
@@ -25,6 +27,15 @@ Listener = Callable[[int, Value], None]
 def message_type(name: str, folder: str = "msg") -> Any:
     package, kind = name.split("/")
     return getattr(importlib.import_module(f"{package}.{folder}"), kind)
+
+
+@contextmanager
+def refusing_bad_names() -> Iterator[None]:
+    """Turn rclpy's complaint about a topic's or a namespace's name into an `InputError` of one line."""
+    try:
+        yield
+    except NameValidationException as error:
+        raise InputError(" ".join(str(error).split()).rstrip(" ^")) from None
 
 
 class RosPacker(Packer):

@@ -39,10 +39,13 @@ _CENTROID_FLOOR = 0.8  # of the best score; candidates weigh in the centroid by 
 _LIKELY_OUTLINE = 0.6  # share of inliers
 _LIKELY_SIZE_RATIO = 1.6
 
+# The columns of an array of ellipses.
+_U, _V, _RADIAL_U, _RADIAL_V, _TANGENTIAL_U, _TANGENTIAL_V = range(len(Ellipse._fields))
+
 
 @inlined
 def _ellipse(row: Array) -> Ellipse:
-    return Ellipse(row[0], row[1], row[2], row[3], row[4], row[5])
+    return Ellipse(row[_U], row[_V], row[_RADIAL_U], row[_RADIAL_V], row[_TANGENTIAL_U], row[_TANGENTIAL_V])
 
 
 @inlined

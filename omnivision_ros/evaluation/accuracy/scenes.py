@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from omnivision_ros.evaluation.soak.match_feed import READOUT, SUSPENSION
 from omnivision_ros.geometry.field import Field
 from omnivision_ros.geometry.rig import Rig
 from omnivision_ros.imaging.frame import Frame
@@ -14,7 +15,6 @@ from omnivision_ros.simulation.effects import Effects
 from omnivision_ros.simulation.match import Match
 from omnivision_ros.simulation.renderer import Renderer
 from omnivision_ros.simulation.scene import BALL_RADIUS, Hall, Person, Scene
-from omnivision_ros.simulation.suspension import Suspension
 
 _POOR_LIGHT = Effects(defocus=0.8, shot_noise=4.0, vignetting=0.3, shadows=0.2, shade=0.6, uneven=0.15)
 _SHIRTS = "blue", "red", "orange"
@@ -23,8 +23,7 @@ _CLEARANCE = 1.0  # m that a person keeps from the robots and the ball
 _MATCH_SECONDS = 90.0
 _TURN_SECONDS = 7.0
 _PERIOD = 1 / 30  # s between the frames of a drive
-_SUSPENSION = Suspension(sway=0.0044, shake=0.005)  # about a degree of lean at full acceleration
-_READOUT, _EXPOSURE = 0.014, 0.01  # s, as of a cheap rolling-shutter camera indoors
+_EXPOSURE = 0.01  # s, as indoors
 
 
 class Sample(NamedTuple):
@@ -84,6 +83,6 @@ class Scenes:
         samples = []
         for time in (start + _PERIOD * np.arange(count)).tolist():
             scene = self._in_crowded_hall(self._match.scene(time, robot))
-            motion = _SUSPENSION.motion(functools.partial(self._match.pose, robot=robot), time, _READOUT, _EXPOSURE)
+            motion = SUSPENSION.motion(functools.partial(self._match.pose, robot=robot), time, READOUT, _EXPOSURE)
             samples.append(Sample(Frame.from_bgr(self._crowded.render(scene, motion), time), scene))
         return samples

@@ -7,7 +7,6 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.srv import GetParameters
-from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_full_topic_name import validate_full_topic_name
@@ -26,7 +25,7 @@ from omnivision_ros.ros.odometry_subscriber import ANY_SENSOR
 from omnivision_ros.ros.parameters import BY_NODE
 from omnivision_ros.ros.process_setup import new_executor, tune_process
 from omnivision_ros.ros.tf.topics import TfTopics
-from omnivision_ros.ros.topics import message_type
+from omnivision_ros.ros.topics import message_type, refusing_bad_names
 from omnivision_ros.support.errors import InputError
 
 _DISCOVERY, _MATCHING, _ANSWER = 1.5, 0.7, 2.0  # seconds for each
@@ -179,9 +178,8 @@ def observe(namespace: str | None, image_topic: str | None, seconds: float) -> O
     node, executor = Node(f"doctor_{os.getpid()}", start_parameter_services=False), new_executor()
     executor.add_node(node)
     try:
-        return _Observer(node, executor).observe(namespace, image_topic, seconds)
-    except NameValidationException as error:
-        raise InputError(" ".join(str(error).split()).rstrip(" ^")) from None
+        with refusing_bad_names():
+            return _Observer(node, executor).observe(namespace, image_topic, seconds)
     finally:
         executor.shutdown()
         node.destroy_node()

@@ -17,8 +17,8 @@ from omnivision_ros.simulation.scene import Scene
 from omnivision_ros.simulation.suspension import Suspension
 
 CARRY = 1.5  # s for which a robot is in someone's hands, and blind
-_SUSPENSION = Suspension(sway=0.0044, shake=0.005)  # about a degree of lean at full acceleration
-_READOUT = 0.014  # s
+SUSPENSION = Suspension(sway=0.0044, shake=0.005)  # about a degree of lean at full acceleration
+READOUT = 0.014  # s, as of a cheap rolling-shutter camera
 
 
 @dataclass
@@ -87,7 +87,7 @@ class MatchFeed:
         own, scene, is_lifted = self.conditions[robot], self.scene(time, robot), self._is_lifted(time, robot)
         step = self._before.get(robot, scene.pose).inverse().compose(scene.pose)
         self._before[robot], is_blind = scene.pose, own.is_blind or is_lifted
-        motion = _SUSPENSION.motion(lambda at: own.put_at or self.match.pose(at, robot), time, _READOUT)
+        motion = SUSPENSION.motion(lambda at: own.put_at or self.match.pose(at, robot), time, READOUT)
         driven = Pose(0.0, 0.0, 0.0) if is_lifted or own.put_at else step  # wheels notice nothing of being carried
         readings = self._sensors[robot].read(time, driven, step.yaw, motion.lean, own.sensor_fault)
         image = self._renderer.render(scene._replace(light=(0.0, 0.0, 0.0)) if is_blind else scene, motion)
